@@ -1,0 +1,1 @@
+//! Runs EventML protocols on three independent evaluators, cross-checked.

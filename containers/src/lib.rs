@@ -1,0 +1,1 @@
+//! Persistent bags, sets and maps in three representations.

@@ -1,0 +1,1 @@
+//! Variants of Bisim and the panels that cross-check them.

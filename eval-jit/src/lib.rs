@@ -1,0 +1,1 @@
+//! The native-code evaluator of Bisim, built on Cranelift.

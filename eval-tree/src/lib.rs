@@ -1,0 +1,1 @@
+//! The tree-walking interpreter of Bisim, its reference evaluator.

@@ -1,0 +1,1 @@
+//! The sandboxed evaluator of Bisim: WebAssembly, run in Wasmtime.

@@ -1,0 +1,1 @@
+//! The front ends of Bisim: EventML, its configurations and Nuprl programs.

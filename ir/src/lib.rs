@@ -1,0 +1,1 @@
+//! The process IR of Bisim, its values, verifier and optimiser.

@@ -1,0 +1,1 @@
+//! Traces and values of Bisim as JSON.
