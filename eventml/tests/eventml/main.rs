@@ -1,0 +1,3 @@
+//! Tests of the front ends.
+
+mod config;
