@@ -3,9 +3,9 @@
 use std::fmt;
 use std::ops::Range;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
-use crate::source::{Source, Sources, Span};
+use crate::source::{Place, Sources, Span};
 
 /// How many bytes of a long line are shown, and how many of those precede the label.
 const EXCERPT_BYTES: usize = 160;
@@ -83,7 +83,7 @@ impl Diagnostic {
         }
     }
 
-    fn layout<'a>(&self, sources: &'a Sources) -> Group<'a> {
+    fn layout(&self, sources: &Sources) -> Vec<Group<'static>> {
         let mut labels: Vec<&Label> = self.labels.iter().collect();
         labels.sort_by_key(|label| !label.primary);
         let mut excerpts: Vec<Excerpt> = Vec::new();
@@ -96,15 +96,34 @@ impl Diagnostic {
                 None => excerpts.push(Excerpt::around(label, sources)),
             }
         }
+        let mut groups = Vec::new();
         let mut group = Group::with_title(Level::ERROR.primary_title(message(&self.title)));
         for excerpt in excerpts {
-            group = excerpt.add_to(group, sources);
+            let name = message(&sources.get(excerpt.first.file).name);
+            let place = sources.place(excerpt.first);
+            let snippet = excerpt.snippet(sources.text(excerpt.first.file), &place);
+            if excerpt.bytes.start == place.line_bytes.start {
+                group = group.element(snippet.path(name));
+            } else {
+                // A snippet with a path would count its column from the start of the window.
+                groups.push(
+                    group.element(
+                        Origin::path(name)
+                            .line(place.line)
+                            .char_column(place.column),
+                    ),
+                );
+                group = Group::with_level(Level::ERROR).element(snippet);
+            }
         }
-        group.elements(
-            self.helps
-                .iter()
-                .map(|help| Level::HELP.message(message(help))),
-        )
+        groups.push(
+            group.elements(
+                self.helps
+                    .iter()
+                    .map(|help| Level::HELP.message(message(help))),
+            ),
+        );
+        groups
     }
 }
 
@@ -140,9 +159,7 @@ impl<'a> Excerpt<'a> {
         span.file == self.first.file && self.bytes.contains(&span.range().start)
     }
 
-    fn add_to<'s>(self, group: Group<'s>, sources: &'s Sources) -> Group<'s> {
-        let Source { name, text } = sources.get(self.first.file);
-        let place = sources.place(self.first);
+    fn snippet(&self, text: &str, place: &Place) -> Snippet<'static, Annotation<'static>> {
         let ellipsis = |cut| if cut { "..." } else { "" };
         let before = ellipsis(self.bytes.start > place.line_bytes.start);
         let after = ellipsis(self.bytes.end < place.line_bytes.end);
@@ -164,19 +181,11 @@ impl<'a> Excerpt<'a> {
             kind.span(start..end)
                 .label((!label.text.is_empty()).then(|| message(&label.text)))
         });
-        // The final space gives a label at the end of the line something to point at.
-        let line = format!("{before}{}{after} ", shown(self.bytes.end));
-        group
-            .element(
-                Origin::path(message(name))
-                    .line(place.line)
-                    .char_column(place.column),
-            )
-            .element(
-                Snippet::source(line)
-                    .line_start(place.line)
-                    .annotations(annotations),
-            )
+        // The newline gives a label at the end of the line something to point at.
+        let line = format!("{before}{}{after}\n", shown(self.bytes.end));
+        Snippet::source(line)
+            .line_start(place.line)
+            .annotations(annotations)
     }
 }
 
@@ -213,7 +222,7 @@ impl Error {
             let renderer = renderer.term_width(2 * EXCERPT_BYTES);
             let each = diagnostics
                 .iter()
-                .map(|one| renderer.render(&[one.layout(sources)]));
+                .map(|one| renderer.render(&one.layout(sources)));
             each.collect::<Vec<_>>().join("\n\n")
         };
         Self {
