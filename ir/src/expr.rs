@@ -152,6 +152,41 @@ impl Expr {
             }
         }
     }
+
+    /// As [`Self::for_each_child`], to change them.
+    pub fn for_each_child_mut(&mut self, mut visit: impl FnMut(&mut Self)) {
+        match self {
+            Self::Var(_) | Self::Const(_) | Self::Fault(_) => {}
+            Self::Let(bindings, body) => {
+                for binding in bindings {
+                    binding.for_each_child_mut(&mut visit);
+                }
+                visit(body);
+            }
+            Self::Lambda(lambda) => visit(&mut lambda.body),
+            Self::Call(function, arguments) => {
+                visit(function);
+                arguments.iter_mut().for_each(visit);
+            }
+            Self::If(condition, then, otherwise) => {
+                visit(condition);
+                visit(then);
+                visit(otherwise);
+            }
+            Self::Case(subject, left, right) => {
+                visit(subject);
+                visit(&mut left.body);
+                visit(&mut right.body);
+            }
+            Self::Join(join) => {
+                visit(&mut join.entry);
+                visit(&mut join.body);
+            }
+            Self::Jump(_, operands) | Self::Prim(_, operands) | Self::Class(_, operands) => {
+                operands.iter_mut().for_each(visit);
+            }
+        }
+    }
 }
 
 impl Binding {
@@ -160,6 +195,14 @@ impl Binding {
         match self {
             Self::Value(_, expr) => visit(expr),
             Self::Rec(functions) => functions.iter().for_each(|(_, f)| visit(&f.body)),
+        }
+    }
+
+    /// As [`Self::for_each_child`], to change them.
+    pub fn for_each_child_mut(&mut self, mut visit: impl FnMut(&mut Expr)) {
+        match self {
+            Self::Value(_, expr) => visit(expr),
+            Self::Rec(functions) => functions.iter_mut().for_each(|(_, f)| visit(&mut f.body)),
         }
     }
 }

@@ -7,6 +7,7 @@ mod headers;
 mod limits;
 mod message;
 mod operator;
+pub mod optimise;
 mod program;
 mod stack;
 pub mod text;

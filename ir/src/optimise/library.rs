@@ -1,0 +1,131 @@
+//! Copies the functions of `library.ir` into a program, as it needs them.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::LazyLock;
+
+use crate::{Binding, Expr, Label, Names, Prim, Program, Shape, Var};
+
+static SOURCE: LazyLock<Program> = LazyLock::new(|| {
+    include_str!("library.ir")
+        .parse()
+        .expect("the library is a verified program")
+});
+
+/// The record shapes that are in use, so that new ones can be told from them.
+pub(super) struct Shapes(BTreeSet<Shape>);
+
+impl Shapes {
+    pub fn of(program: &Program) -> Self {
+        let mut used = BTreeSet::new();
+        let mut pending = vec![&program.main];
+        for global in &program.globals {
+            global.for_each_child(|child| pending.push(child));
+        }
+        while let Some(expr) = pending.pop() {
+            if let Expr::Prim(
+                Prim::Record(shape) | Prim::Field(shape, _) | Prim::IsRecord(shape),
+                _,
+            ) = expr
+            {
+                used.insert(*shape);
+            }
+            expr.for_each_child(|child| pending.push(child));
+        }
+        Self(used)
+    }
+
+    /// An unused shape of at least that many fields. It has more only if every tag is taken.
+    pub fn fresh(&mut self, fields: u16) -> Shape {
+        (fields..)
+            .flat_map(|fields| (0..=u16::MAX).map(move |tag| Shape { tag, fields }))
+            .find(|&shape| self.0.insert(shape))
+            .expect("no program has billions of shapes")
+    }
+}
+
+/// The part of the library that one program uses.
+pub(super) struct Library {
+    class: Shape,
+    vars: HashMap<Var, Var>,
+    labels: HashMap<Label, Label>,
+    /// The copies so far. They are closed functions, so they can precede any other global.
+    pub globals: Vec<Binding>,
+}
+
+impl Library {
+    pub fn new(shapes: &mut Shapes) -> Self {
+        Self {
+            class: shapes.fresh(4),
+            vars: HashMap::new(),
+            labels: HashMap::new(),
+            globals: Vec::new(),
+        }
+    }
+
+    /// The global of that name, which is copied, after all that it uses, on the first request.
+    pub fn get(&mut self, name: &str, names: &mut Names) -> Var {
+        let found = SOURCE.globals.iter().find_map(|global| match global {
+            Binding::Value(var, _) if **SOURCE.names.of_var(*var) == *name => Some(*var),
+            _ => None,
+        });
+        self.reference(found.expect("the library has the function"), names)
+    }
+
+    fn reference(&mut self, var: Var, names: &mut Names) -> Var {
+        if let Some(&copy) = self.vars.get(&var) {
+            return copy;
+        }
+        let definition = SOURCE.globals.iter().find_map(|global| match global {
+            Binding::Value(bound, expr) if *bound == var => Some(expr),
+            _ => None,
+        });
+        let mut expr = definition.expect("a free variable is a global").clone();
+        self.rename(&mut expr, names);
+        let mut copy = var;
+        self.bind(&mut copy, names);
+        self.globals.push(Binding::Value(copy, expr));
+        copy
+    }
+
+    fn bind(&mut self, var: &mut Var, names: &mut Names) {
+        let copy = names.var(SOURCE.names.of_var(*var).clone());
+        self.vars.insert(*var, copy);
+        *var = copy;
+    }
+
+    fn rename(&mut self, expr: &mut Expr, names: &mut Names) {
+        match expr {
+            Expr::Var(var) => *var = self.reference(*var, names),
+            Expr::Let(bindings, _) => {
+                for binding in bindings {
+                    match binding {
+                        Binding::Value(var, _) => self.bind(var, names),
+                        Binding::Rec(_) => unreachable!("the library loops with joins"),
+                    }
+                }
+            }
+            Expr::Lambda(lambda) => lambda
+                .params
+                .iter_mut()
+                .for_each(|var| self.bind(var, names)),
+            Expr::Case(_, left, right) => {
+                self.bind(&mut left.var, names);
+                self.bind(&mut right.var, names);
+            }
+            Expr::Join(join) => {
+                let copy = names.label(SOURCE.names.of_label(join.label).clone());
+                self.labels.insert(join.label, copy);
+                join.label = copy;
+                join.params.iter_mut().for_each(|var| self.bind(var, names));
+            }
+            Expr::Jump(label, _) => *label = self.labels[label],
+            Expr::Prim(Prim::Field(shape, _), _) => *shape = self.class,
+            Expr::Prim(Prim::Record(shape), fields) => {
+                *shape = self.class;
+                fields.resize(shape.fields.into(), Expr::unit());
+            }
+            _ => {}
+        }
+        expr.for_each_child_mut(|child| self.rename(child, names));
+    }
+}
