@@ -2,6 +2,7 @@
 
 pub mod config;
 pub mod diagnostic;
+pub mod prog;
 pub mod source;
 
 pub use config::Config;

@@ -4,10 +4,13 @@ mod scanner;
 mod sections;
 mod syntax;
 mod terms;
+mod values;
 
 use std::collections::HashMap;
 
 pub use syntax::{Extent, Term, TermKind, Type, TypeKind};
+pub use values::InitialMessage;
+pub(crate) use values::nuprl_bool;
 
 use crate::diagnostic::Error;
 use crate::source::Source;
