@@ -1,0 +1,293 @@
+//! What expressions mean.
+
+use bisim_ir::{Limit, Limits};
+
+use crate::code::{Binding, Code, Node, Place};
+use crate::stop::{Outcome, fault, reached};
+use crate::value::{Class, Factory, Fields, Heap, Value};
+use crate::{budget, primitive};
+
+/// The native stack that suffices between two checks, even in an unoptimised build.
+const HEADROOM: usize = 192 << 10;
+
+/// How much native stack is added at a time, and the work that this counts as.
+const SEGMENT: usize = 16 << 20;
+const SEGMENT_WORK: usize = 100;
+
+/// Evaluates within one budget: for a step, a snapshot, or linking and starting.
+pub struct Interpreter<'a> {
+    code: &'a Code,
+    pub factory: &'a Factory,
+    /// Laid out as [`crate::code`] says.
+    stack: Vec<Value>,
+    depth_left: u32,
+    /// The bytes that `stack` and added native stack may take. One level of depth can need any
+    /// amount of either, so the limit on depth does not bound them.
+    stack_room: usize,
+}
+
+impl<'a> Interpreter<'a> {
+    /// Starts a new budget. `stack` is empty, or holds the globals and constants of a linked program.
+    pub fn new(code: &'a Code, factory: &'a Factory, stack: Vec<Value>, limits: Limits) -> Self {
+        budget::reset(limits);
+        let stack_room = limits.between_steps().memory.saturating_mul(2);
+        Self {
+            code,
+            factory,
+            stack,
+            depth_left: limits.depth,
+            stack_room: stack_room.try_into().unwrap_or(usize::MAX),
+        }
+    }
+
+    /// Gives the stack back, without the frames that a stop has left on it.
+    pub fn into_stack(mut self) -> Vec<Value> {
+        let statics = self.code.globals.len() + self.code.constants.len();
+        self.stack.truncate(statics);
+        self.stack
+    }
+
+    /// Decodes the constants, evaluates the globals in order, and gives the value of `main`.
+    pub fn link(&mut self) -> Outcome<Value> {
+        let code = self.code;
+        self.stack.resize(code.globals.len(), Value::Unit);
+        for constant in &code.constants {
+            self.stack.push(self.factory.decode(constant.bytes())?);
+        }
+        for (index, &function) in code.globals.iter().enumerate() {
+            let function = Value::Function(function, self.factory.no_fields());
+            self.stack[index] = self.call(&function, [])?;
+        }
+        Ok(self.stack[code.globals.len() - 1].clone())
+    }
+
+    pub fn call<'v>(
+        &mut self,
+        function: &Value,
+        arguments: impl IntoIterator<Item = &'v Value>,
+    ) -> Outcome<Value> {
+        let frame = self.stack.len();
+        self.stack.push(function.clone());
+        self.stack.extend(arguments.into_iter().cloned());
+        self.enter(frame)
+    }
+
+    /// Runs `inner` one level deeper: in a call, or in a nested process.
+    #[inline]
+    pub fn nested<T>(&mut self, inner: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        if self.depth_left == 0 {
+            return Err(reached(Limit::Depth));
+        }
+        self.depth_left -= 1;
+        let result = self.with_headroom(inner);
+        self.depth_left += 1;
+        result
+    }
+
+    #[inline]
+    fn with_headroom<T>(&mut self, inner: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        if size_of_val(&self.stack[..]) + SEGMENT > self.stack_room {
+            Err(reached(Limit::Memory))
+        } else if stacker::remaining_stack().is_some_and(|left| left > HEADROOM) {
+            inner(self)
+        } else {
+            self.on_new_segment(inner)
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn on_new_segment<T>(&mut self, inner: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        budget::work(SEGMENT_WORK)?;
+        self.stack_room -= SEGMENT;
+        let result = stacker::grow(SEGMENT, || inner(self));
+        self.stack_room += SEGMENT;
+        result
+    }
+
+    /// Evaluates `node` in the frame that starts at `frame`. Tail positions go round the loop.
+    fn eval(&mut self, mut node: &'a Node, frame: usize) -> Outcome<Value> {
+        let height = self.stack.len();
+        let result = loop {
+            node = match node {
+                Node::Let(bindings, body) => {
+                    for binding in bindings {
+                        self.bind(binding, frame)?;
+                    }
+                    body
+                }
+                Node::If(parts) => {
+                    let [condition, then, otherwise] = &**parts;
+                    match self.operand(condition, frame)?.as_bool()? {
+                        true => then,
+                        false => otherwise,
+                    }
+                }
+                Node::Case(parts) => {
+                    let [subject, left, right] = &**parts;
+                    let (contents, arm) = match &self.operand(subject, frame)? {
+                        Value::Inl(inner) => (inner.content.clone(), left),
+                        Value::Inr(inner) => (inner.content.clone(), right),
+                        other => return Err(other.is_not("an injection")),
+                    };
+                    self.stack.push(contents);
+                    arm
+                }
+                Node::Jump {
+                    join,
+                    slot,
+                    arguments,
+                } => {
+                    budget::work(1)?;
+                    self.replace_from(frame + *slot as usize, arguments, frame)?;
+                    &self.code.joins[*join as usize]
+                }
+                Node::TailCall(operands) => {
+                    self.replace_from(frame, operands, frame)?;
+                    self.body(frame)?
+                }
+                Node::Call(operands) => {
+                    let callee = self.push_all(operands, frame)?;
+                    break self.enter(callee);
+                }
+                Node::Read(place) => break Ok(self.read(*place, frame)),
+                Node::Lambda(id, places) => {
+                    break Ok(Value::Function(*id, self.capture(places, frame)));
+                }
+                Node::Unary(prim, a) => {
+                    let a = self.operand(a, frame)?;
+                    break primitive::unary(self.factory, *prim, a);
+                }
+                Node::Binary(prim, operands) => {
+                    let a = self.operand(&operands[0], frame)?;
+                    let b = self.operand(&operands[1], frame)?;
+                    break primitive::binary(self.factory, *prim, a, b);
+                }
+                Node::MapPut(operands) => break self.map_put(operands, frame),
+                Node::Record(tag, fields) => {
+                    break Ok(Value::Record(*tag, self.fields(fields, frame)?));
+                }
+                Node::Class(combinator, operands) => {
+                    break Ok(Class::value(combinator, self.fields(operands, frame)?));
+                }
+                Node::Fault(reason) => return Err(fault(reason)),
+                Node::Deep(inner) => break self.with_headroom(|this| this.eval(inner, frame)),
+            };
+        };
+        if self.stack.len() > height {
+            self.stack.truncate(height);
+        }
+        result
+    }
+
+    /// As `eval`, but most operands are variables, which need no call.
+    #[inline(always)]
+    fn operand(&mut self, node: &'a Node, frame: usize) -> Outcome<Value> {
+        match node {
+            Node::Read(place) => Ok(self.read(*place, frame)),
+            _ => self.eval(node, frame),
+        }
+    }
+
+    #[inline(always)]
+    fn read(&self, place: Place, frame: usize) -> Value {
+        match place {
+            Place::Static(index) => self.stack[index as usize].clone(),
+            Place::Local(slot) => self.stack[frame + slot as usize].clone(),
+            Place::Captured(index) => self.captures(frame)[index as usize].clone(),
+            Place::Sibling(id) => Value::Function(id, self.captures(frame).clone()),
+        }
+    }
+
+    #[inline(always)]
+    fn captures(&self, frame: usize) -> &Heap<Fields> {
+        match &self.stack[frame] {
+            Value::Function(_, captures) => captures,
+            _ => unreachable!("a frame starts with its function"),
+        }
+    }
+
+    fn capture(&self, places: &[Place], frame: usize) -> Heap<Fields> {
+        let values = places.iter().map(|place| self.read(*place, frame));
+        self.factory.fields(values)
+    }
+
+    #[inline]
+    fn bind(&mut self, binding: &'a Binding, frame: usize) -> Outcome<()> {
+        match binding {
+            Binding::Value(node) => {
+                let value = self.operand(node, frame)?;
+                self.stack.push(value);
+            }
+            Binding::Rec(ids, places) => {
+                let captures = self.capture(places, frame);
+                let functions = ids.iter().map(|id| Value::Function(*id, captures.clone()));
+                self.stack.extend(functions);
+            }
+        }
+        Ok(())
+    }
+
+    /// Evaluates `operands` onto the stack, and gives the index of the first.
+    #[inline]
+    fn push_all(&mut self, operands: &'a [Node], frame: usize) -> Outcome<usize> {
+        let first = self.stack.len();
+        for operand in operands {
+            let value = self.operand(operand, frame)?;
+            self.stack.push(value);
+        }
+        Ok(first)
+    }
+
+    /// Evaluates `operands`, and then puts them in place of everything from `start` up.
+    fn replace_from(&mut self, start: usize, operands: &'a [Node], frame: usize) -> Outcome<()> {
+        let first = self.push_all(operands, frame)?;
+        self.stack.drain(start..first);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn fields(&mut self, operands: &'a [Node], frame: usize) -> Outcome<Heap<Fields>> {
+        let first = self.push_all(operands, frame)?;
+        Ok(self.factory.fields(self.stack.drain(first..)))
+    }
+
+    #[inline(never)]
+    fn map_put(&mut self, [map, key, value]: &'a [Node; 3], frame: usize) -> Outcome<Value> {
+        let map = self.operand(map, frame)?;
+        let key = self.operand(key, frame)?;
+        let value = self.operand(value, frame)?;
+        primitive::map_put(self.factory, &map, key, value)
+    }
+
+    /// Makes the call whose function and arguments lie on top of the stack, from `frame` up.
+    #[inline]
+    fn enter(&mut self, frame: usize) -> Outcome<Value> {
+        let body = self.body(frame)?;
+        let result = self.nested(|this| this.eval(body, frame));
+        self.stack.truncate(frame);
+        result
+    }
+
+    /// Checks that call, and gives the code to run.
+    #[inline]
+    fn body(&self, frame: usize) -> Outcome<&'a Node> {
+        budget::work(1)?;
+        let Value::Function(id, _) = self.stack[frame] else {
+            return Err(self.stack[frame].is_not("a function"));
+        };
+        let function = &self.code.functions[id as usize];
+        let (arity, given) = (function.arity, self.stack.len() - frame - 1);
+        if arity != given {
+            return Err(wrong_arity(arity, given));
+        }
+        Ok(&function.body)
+    }
+}
+
+#[cold]
+fn wrong_arity(arity: usize, given: usize) -> Box<bisim_ir::Stop> {
+    fault(format_args!(
+        "a function that takes {arity} argument(s) was given {given}"
+    ))
+}
