@@ -1,0 +1,75 @@
+//! Memory stays flat while the state is bounded.
+
+use std::process::Command;
+
+use bisim_ir::{Event, Limits, Value};
+
+use crate::{compile, variants};
+
+const STEPS: i64 = 60_000;
+
+/// The smallest leak in each step, of one 32-byte block, would exceed this on any one variant.
+const SLACK_KIB: i64 = STEPS * 32 / 1024 / 2;
+
+/// Each step makes recursive closures, spawns a child that halts later, sometimes faults, and updates
+/// a large constant map, in which it also stores an earlier version for a while.
+const PROGRAM: &str = r#"
+(let first (call repeat 12 (fn (n x) (map-put x (sub 0 n) n)) '(map)))
+(let update (fn (here n table)
+  (let ((rec (f () (pair g n)) (g () f))
+        (nested (map-put (map-put table n f) "self" table))
+        (checked (div 1 (mod n 97))))
+    (map-remove (map-remove (map-remove nested "self") (sub n 4)) (sub n 5)))))
+(main (par
+  (compose (fn (here table) (call report here (map-size table)))
+    (state (fn (here) first) update (base "go")))
+  (bind (base "go") (fn (n) (once (skip (compose report (from "go"))))))))"#;
+
+fn resident_kib() -> i64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find(|line| line.starts_with("RssAnon:"));
+    line.unwrap()
+        .split_whitespace()
+        .nth(1)
+        .unwrap()
+        .parse()
+        .unwrap()
+}
+
+#[test]
+fn memory_stays_flat() {
+    let alone = Command::new(std::env::current_exe().unwrap())
+        .args(["--ignored", "--exact", "memory::measure"])
+        .output()
+        .unwrap();
+    let report = String::from_utf8_lossy(&alone.stdout);
+    assert!(report.contains("ok. 1 passed"), "{report}");
+}
+
+#[test]
+#[ignore = "`memory_stays_flat` runs this in a process of its own"]
+fn measure() {
+    for options in variants(Limits::DEFAULT) {
+        let executable = compile(PROGRAM, options);
+        let run = |steps| {
+            let mut process = executable.start("here").unwrap();
+            let mut outputs = Vec::new();
+            for n in 1..=steps {
+                let (sender, body) = (format!("peer {n}"), Value::int(n));
+                let event = Event {
+                    sender: &sender,
+                    header: "go",
+                    body: body.as_ref(),
+                };
+                outputs.clear();
+                assert_eq!(process.step(event, &mut outputs).is_err(), n % 97 == 0);
+            }
+            resident_kib()
+        };
+        let before = run(1_000);
+        let after_steps = run(STEPS);
+        let after_restarts = (0..1_000).map(|_| run(5)).max().unwrap();
+        let growth = after_steps.max(after_restarts) - before;
+        assert!(growth < SLACK_KIB, "{options:?} grew by {growth} KiB");
+    }
+}
