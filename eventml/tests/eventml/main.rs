@@ -1,3 +1,5 @@
 //! Tests of the front ends.
 
 mod config;
+mod initial_messages;
+mod prog;
