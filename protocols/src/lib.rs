@@ -31,11 +31,28 @@ macro_rules! protocol {
 }
 
 /// Every built-in protocol.
-pub const ALL: &[Protocol] = &[protocol!(
-    "two-thirds",
-    "Leaderless consensus among 3f+1 replicas, of which f may crash",
-    &[]
-)];
+pub const ALL: &[Protocol] = &[
+    protocol!(
+        "two-thirds",
+        "Leaderless consensus among 3f+1 replicas, of which f may crash",
+        &[]
+    ),
+    protocol!(
+        "two-thirds-byzantine",
+        "Leaderless consensus among 5f+1 replicas, of which f may lie",
+        &[]
+    ),
+    protocol!(
+        "paxos",
+        "Multi-decree Paxos with 2f+1 acceptors and f+1 leaders",
+        &[]
+    ),
+    protocol!(
+        "aneris",
+        "Ordered broadcast that swaps between paxos and two-thirds as it runs",
+        &["two-thirds", "paxos"]
+    ),
+];
 
 /// The built-in protocol of this name.
 pub fn find(name: &str) -> Option<&'static Protocol> {
