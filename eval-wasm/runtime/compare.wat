@@ -1,0 +1,204 @@
+;; Kinds, order, equality and hashing. A walk keeps what it has yet to visit above $hp, as a stack,
+;; and gives that memory back. An order is a small integer: negative, zero or positive.
+
+(global $hash_budget (mut i32) (i32.const 0))
+
+;; Kinds of data are numbered in their order, and everything opaque comes after them.
+(func $kind (param $value i32) (result i32)
+  (local $header i32)
+  (if (i32.eqz (i32.and (local.get $value) (i32.const 1))) (then (return (i32.const INT))))
+  (if (i32.ne (i32.and (local.get $value) (i32.const 7)) (i32.const BOXED_TAG))
+    (then (return (i32.add (i32.const PAIR) (i32.and (i32.shr_u (local.get $value) (i32.const 1)) (i32.const 3))))))
+  (local.set $header (i32.load8_u offset=HEADER (local.get $value)))
+  (select (i32.shr_u (local.get $header) (i32.const 3)) (i32.const RECORD)
+          (i32.and (local.get $header) (i32.const 2))))
+
+(func $compare (param $a i32) (param $b i32) (result i32)
+  (if (i32.eqz (i32.and (i32.or (local.get $a) (local.get $b)) (i32.const 1)))
+    (then (return (i32.shl (i32.sub (i32.gt_s (local.get $a) (local.get $b)) (i32.lt_s (local.get $a) (local.get $b)))
+                           (i32.const 1)))))
+  (call $compare_objects (local.get $a) (local.get $b)))
+
+;; Zero if two objects are equal.
+(func $differ (param $a i32) (param $b i32) (result i32)
+  (if (i32.eq (local.get $a) (local.get $b)) (then (return (i32.const 0))))
+  (if (i32.or (i32.lt_u (local.get $b) (i32.const ATOM_BOUND))
+              (i32.and (i32.xor (local.get $a) (local.get $b)) (i32.const 7)))
+    (then (return (i32.const 1))))
+  (call $compare_objects (local.get $a) (local.get $b)))
+
+(func $compare_objects (param $a i32) (param $b i32) (result i32)
+  (local $base i32) (local $top i32) (local $frame i32) (local $x i32) (local $y i32) (local $order i32)
+  (local.set $base (global.get $hp))
+  (block $decided
+    (loop $visit
+      (if (i32.ne (local.get $a) (local.get $b))
+        (then
+          (global.set $work (i64.sub (global.get $work) (i64.const 1)))
+          (if (i64.lt_s (global.get $work) (i64.const 0)) (then (unreachable)))
+          (if (i32.eqz (i32.and (i32.or (i32.add (local.get $a) (i32.const FST)) (i32.add (local.get $b) (i32.const FST)))
+                                (i32.const 7)))
+            (then
+              (local.set $x (i32.load offset=FST (local.get $a)))
+              (local.set $y (i32.load offset=FST (local.get $b)))
+              (local.set $a (i32.load offset=SND (local.get $a)))
+              (local.set $b (i32.load offset=SND (local.get $b)))
+              (br_if $visit (i32.eq (local.get $x) (local.get $y)))
+              (global.set $hp (i32.add (local.tee $frame (global.get $hp)) (i32.const 16)))
+              (i32.store (local.get $frame) (local.get $a))
+              (i32.store offset=4 (local.get $frame) (local.get $b))
+              (i32.store offset=8 (local.get $frame) (local.get $top))
+              (local.set $top (local.get $frame))
+              (local.set $a (local.get $x))
+              (local.set $b (local.get $y))
+              (br $visit)))
+          ;; Small integers go by value, and atoms are laid out in their order.
+          (local.set $order (select (i32.const -2) (i32.const 2) (i32.lt_s (local.get $a) (local.get $b))))
+          (br_if $decided (i32.eqz (i32.and (i32.or (local.get $a) (local.get $b)) (i32.const 1))))
+          (br_if $decided (i32.and (i32.and (local.get $a) (i32.lt_u (local.get $a) (i32.const ATOM_BOUND)))
+                                   (i32.and (local.get $b) (i32.lt_u (local.get $b) (i32.const ATOM_BOUND)))))
+          (local.set $x (call $kind (local.get $a)))
+          (local.set $y (call $kind (local.get $b)))
+          (if (i32.or (i32.gt_u (local.get $x) (i32.const MAP)) (i32.gt_u (local.get $y) (i32.const MAP)))
+            (then (call $stop (i32.const NOT_DATA)) (unreachable)))
+          (br_if $decided (local.tee $order (i32.shl (i32.sub (local.get $x) (local.get $y)) (i32.const 1))))
+          (if (i32.ge_u (local.get $x) (i32.const BAG))
+            (then
+              ;; An empty container is an atom, and comes first without a look inside the other.
+              (local.set $order (select (i32.const -2) (i32.const 2) (i32.lt_u (local.get $a) (local.get $b))))
+              (br_if $decided (i32.or (i32.lt_u (local.get $a) (i32.const ATOM_BOUND))
+                                      (i32.lt_u (local.get $b) (i32.const ATOM_BOUND))))
+              (local.set $order (i32.const 0))
+              (local.set $a (call $contents (local.get $a)))
+              (local.set $b (call $contents (local.get $b)))
+              (br $visit)))
+          (if (i32.ge_u (local.get $x) (i32.const INL))
+            (then
+              (local.set $a (i32.load offset=1 (i32.or (local.get $a) (i32.const 7))))
+              (local.set $b (i32.load offset=1 (i32.or (local.get $b) (i32.const 7))))
+              (br $visit)))
+          (br_if $decided
+            (local.tee $order
+              (if (result i32) (i32.eq (local.get $x) (i32.const INT))
+                (then (call $int_compare (local.get $a) (local.get $b)))
+                (else (call $compare_names (local.get $a) (local.get $b))))))))
+      (if (local.get $top)
+        (then
+          (global.set $hp (local.get $top))
+          (local.set $a (i32.load (local.get $top)))
+          (local.set $b (i32.load offset=4 (local.get $top)))
+          (local.set $top (i32.load offset=8 (local.get $top)))
+          (br $visit)))))
+  (global.set $hp (local.get $base))
+  (local.get $order))
+
+;; 1 for data, and 0 for anything else. Only the values of a map can be opaque inside a container.
+(func $is_data (param $value i32) (result i32)
+  (local $base i32) (local $top i32) (local $frame i32) (local $head i32) (local $kind i32)
+  (local.set $base (global.get $hp))
+  (block $decided
+    (loop $visit
+      (if (i32.and (local.get $value) (i32.ge_u (local.get $value) (i32.const ATOM_BOUND)))
+        (then
+          (global.set $work (i64.sub (global.get $work) (i64.const 1)))
+          (if (i64.lt_s (global.get $work) (i64.const 0)) (then (unreachable)))
+          (if (i32.eq (i32.and (local.get $value) (i32.const 7)) (i32.const PAIR_TAG))
+            (then
+              (local.set $head (i32.load offset=FST (local.get $value)))
+              (local.set $value (i32.load offset=SND (local.get $value)))
+              (br_if $visit (i32.eqz (i32.and (local.get $head) (i32.ge_u (local.get $head) (i32.const ATOM_BOUND)))))
+              (global.set $hp (i32.add (local.tee $frame (global.get $hp)) (i32.const 8)))
+              (i32.store (local.get $frame) (local.get $value))
+              (i32.store offset=4 (local.get $frame) (local.get $top))
+              (local.set $top (local.get $frame))
+              (local.set $value (local.get $head))
+              (br $visit)))
+          (if (i32.ne (i32.and (local.get $value) (i32.const 7)) (i32.const BOXED_TAG))
+            (then
+              (local.set $value (i32.load offset=1 (i32.or (local.get $value) (i32.const 7))))
+              (br $visit)))
+          (br_if $decided (i32.gt_u (local.tee $kind (call $kind (local.get $value))) (i32.const MAP)))
+          (if (i32.eq (local.get $kind) (i32.const MAP))
+            (then (local.set $value (call $contents (local.get $value))) (br $visit)))))
+      (if (local.get $top)
+        (then
+          (global.set $hp (local.get $top))
+          (local.set $value (i32.load (local.get $top)))
+          (local.set $top (i32.load offset=4 (local.get $top)))
+          (br $visit)))))
+  (global.set $hp (local.get $base))
+  (i32.le_u (local.get $kind) (i32.const MAP)))
+
+(func $need_data (param $value i32)
+  (if (i32.eqz (call $is_data (local.get $value)))
+    (then (call $stop (i32.const NOT_DATA)))))
+
+;; A small integer that depends on the seed and on the contents of a key. It is zero exactly if the
+;; key holds a container with contents, or more than 64 nodes; a trie keeps all those keys in one ordered
+;; bucket. So hashing is shallow, and sorting a trie never has to sort a trie inside one of its keys.
+(func $hash (param $key i32) (result i32)
+  (local $hash i64)
+  (global.set $hash_budget (i32.const 64))
+  (local.set $hash (call $hash_onto (i64.const HASH_SEED) (local.get $key)))
+  (call $charge (i64.const 4))
+  (select (i32.or (i32.and (i32.wrap_i64 (i64.shr_u (local.get $hash) (i64.const 32))) (i32.const -4)) (i32.const 0x80000000))
+          (i32.const 0)
+          (i32.ge_s (global.get $hash_budget) (i32.const 0))))
+
+(func $hash_onto (param $hash i64) (param $value i32) (result i64)
+  (local $tag i32) (local $done i32)
+  (loop $visit
+    (global.set $hash_budget (i32.sub (global.get $hash_budget) (i32.const 1)))
+    (if (i32.lt_s (global.get $hash_budget) (i32.const 0)) (then (return (local.get $hash))))
+    (local.set $tag (i32.and (local.get $value) (i32.const 7)))
+    (if (i32.eqz (i32.and (local.get $value) (i32.const 1)))
+      (then (return (call $mix (local.get $hash) (i64.extend_i32_u (local.get $value))))))
+    (if (i32.ne (local.get $tag) (i32.const BOXED_TAG))
+      (then
+        (local.set $hash (i64.add (local.get $hash) (i64.extend_i32_u (local.get $tag))))
+        (if (i32.eq (local.get $tag) (i32.const PAIR_TAG))
+          (then
+            (local.set $hash (call $hash_onto (local.get $hash) (i32.load offset=FST (local.get $value))))
+            (local.set $value (i32.load offset=SND (local.get $value))))
+          (else
+            (local.set $hash (call $mix (local.get $hash) (i64.const 1)))
+            (local.set $value (i32.load offset=1 (i32.or (local.get $value) (i32.const 7))))))
+        (br $visit))))
+  (if (i32.lt_u (local.get $value) (i32.const ATOM_BOUND))
+    (then (return (call $mix (local.get $hash) (i64.extend_i32_u (local.get $value))))))
+  (if (i32.eqz (i32.and (i32.load offset=HEADER (local.get $value)) (i32.const 1)))
+    (then (global.set $hash_budget (i32.const -1)) (return (local.get $hash))))
+  (call $charge (i64.shr_u (i64.load32_u offset=LENGTH (local.get $value)) (i64.const 3)))
+  (loop $word
+    (local.set $hash
+      (call $mix (local.get $hash) (i64.load offset=HEADER (i32.add (local.get $value) (local.get $done)))))
+    (br_if $word
+      (i32.lt_u (i32.sub (local.tee $done (i32.add (local.get $done) (i32.const 8))) (i32.const 8))
+                (i32.load offset=LENGTH (local.get $value)))))
+  (local.get $hash))
+
+(func $mix (param $hash i64) (param $word i64) (result i64)
+  (local.set $hash (i64.mul (i64.xor (local.get $hash) (local.get $word)) (i64.const MULTIPLIER)))
+  (i64.mul (i64.xor (local.get $hash) (i64.shr_u (local.get $hash) (i64.const 32))) (i64.const MULTIPLIER)))
+
+;; The child of a trie's branch that a hash chooses. `$level` counts bits, as a small integer.
+(func $child (param $branch i32) (param $hash i32) (param $level i32) (result i32)
+  (i32.load offset=FIELDS
+    (i32.add (local.get $branch)
+             (i32.and (i32.shr_u (local.get $hash) (i32.shr_u (local.get $level) (i32.const 1))) (i32.const 28)))))
+
+;; A copy of a branch with another child there.
+(func $with_child (param $branch i32) (param $hash i32) (param $level i32) (param $child i32) (result i32)
+  (local $new i32)
+  (global.set $hp (i32.add (local.tee $new (global.get $hp)) (i32.const 40)))
+  (local.set $branch (i32.add (local.get $branch) (i32.const HEADER)))
+  (i64.store (local.get $new) (i64.load (local.get $branch)))
+  (i64.store offset=8 (local.get $new) (i64.load offset=8 (local.get $branch)))
+  (i64.store offset=16 (local.get $new) (i64.load offset=16 (local.get $branch)))
+  (i64.store offset=24 (local.get $new) (i64.load offset=24 (local.get $branch)))
+  (i32.store offset=32 (local.get $new) (i32.load offset=32 (local.get $branch)))
+  (i32.store offset=4
+    (i32.add (local.get $new)
+             (i32.and (i32.shr_u (local.get $hash) (i32.shr_u (local.get $level) (i32.const 1))) (i32.const 28)))
+    (local.get $child))
+  (i32.sub (local.get $new) (i32.const HEADER)))

@@ -1,0 +1,3 @@
+//! Tests of the sandboxed evaluator.
+
+mod golden;
