@@ -19,15 +19,15 @@ pub enum Place {
     Local(u32),
     /// One of the values that the current function captured.
     Captured(u32),
-    /// A function of the same `rec` as the current one. It is made anew from their common captures,
-    /// so that no function has to hold itself.
-    Sibling(FunctionId),
 }
 
 pub enum Node {
     Read(Place),
+    /// A function of the same `rec` as the current one.
+    Sibling(FunctionId),
     Let(Box<[Binding]>, Box<Node>),
-    Lambda(FunctionId, Box<[Place]>),
+    /// A function, and the variables that it captures.
+    Lambda(FunctionId, Box<[Node]>),
     /// The function, then its arguments.
     Call(Box<[Node]>),
     /// A call that takes over the current frame.
@@ -55,7 +55,8 @@ pub enum Node {
 /// Fills the next slots of the frame.
 pub enum Binding {
     Value(Node),
-    Rec(Box<[FunctionId]>, Box<[Place]>),
+    /// Functions, and the variables that they capture between them.
+    Rec(Box<[FunctionId]>, Box<[Node]>),
 }
 
 pub struct Function {

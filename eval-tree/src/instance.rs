@@ -8,7 +8,7 @@ use bisim_ir::{self as ir, Executable, Limits, Options, Stop, ValueRef};
 use crate::code::Code;
 use crate::interpreter::Interpreter;
 use crate::process::{Event, Process};
-use crate::stop::{Outcome, fault};
+use crate::stop::{Outcome, Stopped, fault};
 use crate::value::{Factory, Value, codec};
 
 /// The spare slots that buffers keep between steps, so that one deep step pins no memory.
@@ -80,7 +80,7 @@ impl Runtime {
         let result = job(&mut interpreter);
         self.stack = interpreter.into_stack();
         self.stack.shrink_to(2 * self.stack.len() + SPARE_SLOTS);
-        result.map_err(|stop| *stop)
+        result.map_err(Stopped::into_reason)
     }
 }
 
@@ -131,27 +131,22 @@ impl ir::Process for Instance {
         self.runtime
             .run(self.limits.between_steps(), |interpreter| {
                 let mut bytes = Vec::new();
-                codec::encode(interpreter.snapshot(&self.process)?.as_data()?, &mut bytes)?;
+                codec::encode(&interpreter.snapshot(&self.process)?, &mut bytes)?;
                 Ok(bytes)
             })
     }
 }
 
-/// Faults unless `message` is `[delay to header body]`.
+/// Faults unless `message` is `[delay to header body]`. Encoding it checks that the body is data.
 fn check_directed(message: &Value) -> Outcome<()> {
-    let directed = || {
-        let (delay, rest) = message.as_pair()?;
-        let (to, rest) = rest.as_pair()?;
-        let (header, body) = rest.as_pair()?;
-        match (delay, to) {
-            (Value::Int(_) | Value::Big(_), Value::Loc(_)) => header.as_token()?,
-            (_, Value::Loc(_)) => return Err(delay.is_not("an integer as the delay")),
-            _ => return Err(to.is_not("a location as the destination")),
-        };
-        body.as_data().map(drop)
-    };
-    directed().map_err(|stop| match *stop {
-        Stop::Fault(cause) => fault(format_args!("an output is no directed message: {cause}")),
-        _ => stop,
-    })
+    if let Value::Pair(message) = message
+        && let (Value::Int(_) | Value::Big(_), Value::Pair(addressed)) = &message.content
+        && let (Value::Loc(_), Value::Pair(headed)) = &addressed.content
+        && let (Value::Tok(_), _) = &headed.content
+    {
+        return Ok(());
+    }
+    Err(fault(
+        "an output is not a directed message: a delay, a location, a header and a body",
+    ))
 }

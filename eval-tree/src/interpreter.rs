@@ -1,10 +1,10 @@
 //! What expressions mean.
 
-use bisim_ir::{Limit, Limits};
+use bisim_ir::{Limit, Limits, Prim};
 
 use crate::code::{Binding, Code, Node, Place};
-use crate::stop::{Outcome, fault, reached};
-use crate::value::{Class, Factory, Fields, Heap, Value};
+use crate::stop::{Outcome, Stopped, fault, reached};
+use crate::value::{Captures, Class, Closure, Factory, Fields, Heap, Record, Value, pop_fields};
 use crate::{budget, primitive};
 
 /// The native stack that suffices between two checks, even in an unoptimised build.
@@ -55,7 +55,7 @@ impl<'a> Interpreter<'a> {
             self.stack.push(self.factory.decode(constant.bytes())?);
         }
         for (index, &function) in code.globals.iter().enumerate() {
-            let function = Value::Function(function, self.factory.no_fields());
+            let function = Closure::value(function, Captures::Own(Fields::new()));
             self.stack[index] = self.call(&function, [])?;
         }
         Ok(self.stack[code.globals.len() - 1].clone())
@@ -150,25 +150,29 @@ impl<'a> Interpreter<'a> {
                     let callee = self.push_all(operands, frame)?;
                     break self.enter(callee);
                 }
-                Node::Read(place) => break Ok(self.read(*place, frame)),
-                Node::Lambda(id, places) => {
-                    break Ok(Value::Function(*id, self.capture(places, frame)));
-                }
-                Node::Unary(prim, a) => {
-                    let a = self.operand(a, frame)?;
-                    break primitive::unary(self.factory, *prim, a);
-                }
-                Node::Binary(prim, operands) => {
-                    let a = self.operand(&operands[0], frame)?;
-                    let b = self.operand(&operands[1], frame)?;
-                    break primitive::binary(self.factory, *prim, a, b);
-                }
+                Node::Read(place) => break Ok(self.read(*place, frame).clone()),
+                Node::Sibling(id) => break Ok(self.closure(frame).sibling(*id)),
+                Node::Unary(prim, a) => break self.unary(*prim, a, frame),
+                Node::Binary(prim, operands) => break self.binary(*prim, operands, frame),
                 Node::MapPut(operands) => break self.map_put(operands, frame),
+                Node::Lambda(id, captured) => {
+                    break self.construct(captured, frame, |values| {
+                        Closure::value(*id, Captures::Own(values))
+                    });
+                }
                 Node::Record(tag, fields) => {
-                    break Ok(Value::Record(*tag, self.fields(fields, frame)?));
+                    break self.construct(fields, frame, |fields| {
+                        Value::Record(Heap::new(Record { tag: *tag, fields }))
+                    });
                 }
                 Node::Class(combinator, operands) => {
-                    break Ok(Class::value(combinator, self.fields(operands, frame)?));
+                    break self.construct(operands, frame, |operands| {
+                        let combinator = (**combinator).clone();
+                        Value::Class(Heap::new(Class {
+                            combinator,
+                            operands,
+                        }))
+                    });
                 }
                 Node::Fault(reason) => return Err(fault(reason)),
                 Node::Deep(inner) => break self.with_headroom(|this| this.eval(inner, frame)),
@@ -180,36 +184,63 @@ impl<'a> Interpreter<'a> {
         result
     }
 
-    /// As `eval`, but most operands are variables, which need no call.
+    /// As `eval`, with a short cut for the operands that have no tail positions to go round.
     #[inline(always)]
     fn operand(&mut self, node: &'a Node, frame: usize) -> Outcome<Value> {
         match node {
-            Node::Read(place) => Ok(self.read(*place, frame)),
+            Node::Read(place) => Ok(self.read(*place, frame).clone()),
+            Node::Unary(prim, a) => self.unary(*prim, a, frame),
+            Node::Binary(prim, operands) => self.binary(*prim, operands, frame),
             _ => self.eval(node, frame),
         }
     }
 
     #[inline(always)]
-    fn read(&self, place: Place, frame: usize) -> Value {
+    fn read(&self, place: Place, frame: usize) -> &Value {
         match place {
-            Place::Static(index) => self.stack[index as usize].clone(),
-            Place::Local(slot) => self.stack[frame + slot as usize].clone(),
-            Place::Captured(index) => self.captures(frame)[index as usize].clone(),
-            Place::Sibling(id) => Value::Function(id, self.captures(frame).clone()),
+            Place::Static(index) => &self.stack[index as usize],
+            Place::Local(slot) => &self.stack[frame + slot as usize],
+            Place::Captured(index) => &self.closure(frame).captured()[index as usize],
         }
     }
 
     #[inline(always)]
-    fn captures(&self, frame: usize) -> &Heap<Fields> {
+    fn closure(&self, frame: usize) -> &Heap<Closure> {
         match &self.stack[frame] {
-            Value::Function(_, captures) => captures,
+            Value::Function(closure) => closure,
             _ => unreachable!("a frame starts with its function"),
         }
     }
 
-    fn capture(&self, places: &[Place], frame: usize) -> Heap<Fields> {
-        let values = places.iter().map(|place| self.read(*place, frame));
-        self.factory.fields(values)
+    /// A primitive only borrows its operands, so a variable is read where it lies.
+    #[inline(never)]
+    fn unary(&mut self, prim: Prim, a: &'a Node, frame: usize) -> Outcome<Value> {
+        match a {
+            Node::Read(a) => primitive::unary(self.factory, prim, self.read(*a, frame)),
+            _ => primitive::unary(self.factory, prim, &self.operand(a, frame)?),
+        }
+    }
+
+    #[inline(never)]
+    fn binary(&mut self, prim: Prim, operands: &'a [Node; 2], frame: usize) -> Outcome<Value> {
+        let (computed_a, computed_b);
+        let (a, b) = match operands {
+            [Node::Read(a), Node::Read(b)] => (self.read(*a, frame), self.read(*b, frame)),
+            [Node::Read(a), b] => {
+                computed_b = self.operand(b, frame)?;
+                (self.read(*a, frame), &computed_b)
+            }
+            [a, Node::Read(b)] => {
+                computed_a = self.operand(a, frame)?;
+                (&computed_a, self.read(*b, frame))
+            }
+            [a, b] => {
+                computed_a = self.operand(a, frame)?;
+                computed_b = self.operand(b, frame)?;
+                (&computed_a, &computed_b)
+            }
+        };
+        primitive::binary(self.factory, prim, a, b)
     }
 
     #[inline]
@@ -219,10 +250,10 @@ impl<'a> Interpreter<'a> {
                 let value = self.operand(node, frame)?;
                 self.stack.push(value);
             }
-            Binding::Rec(ids, places) => {
-                let captures = self.capture(places, frame);
-                let functions = ids.iter().map(|id| Value::Function(*id, captures.clone()));
-                self.stack.extend(functions);
+            Binding::Rec(ids, captured) => {
+                let shared = self.construct(captured, frame, Heap::new)?;
+                let function = |id: &_| Closure::value(*id, Captures::Shared(shared.clone()));
+                self.stack.extend(ids.iter().map(function));
             }
         }
         Ok(())
@@ -242,14 +273,23 @@ impl<'a> Interpreter<'a> {
     /// Evaluates `operands`, and then puts them in place of everything from `start` up.
     fn replace_from(&mut self, start: usize, operands: &'a [Node], frame: usize) -> Outcome<()> {
         let first = self.push_all(operands, frame)?;
-        self.stack.drain(start..first);
+        for offset in 0..operands.len() {
+            self.stack.swap(start + offset, first + offset);
+        }
+        self.stack.truncate(start + operands.len());
         Ok(())
     }
 
+    /// Makes something that holds the values of `operands`.
     #[inline(never)]
-    fn fields(&mut self, operands: &'a [Node], frame: usize) -> Outcome<Heap<Fields>> {
+    fn construct<T>(
+        &mut self,
+        operands: &'a [Node],
+        frame: usize,
+        make: impl FnOnce(Fields) -> T,
+    ) -> Outcome<T> {
         let first = self.push_all(operands, frame)?;
-        Ok(self.factory.fields(self.stack.drain(first..)))
+        Ok(make(pop_fields(&mut self.stack, first)))
     }
 
     #[inline(never)]
@@ -270,13 +310,13 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Checks that call, and gives the code to run.
-    #[inline]
+    #[inline(always)]
     fn body(&self, frame: usize) -> Outcome<&'a Node> {
         budget::work(1)?;
-        let Value::Function(id, _) = self.stack[frame] else {
+        let Value::Function(closure) = &self.stack[frame] else {
             return Err(self.stack[frame].is_not("a function"));
         };
-        let function = &self.code.functions[id as usize];
+        let function = &self.code.functions[closure.function as usize];
         let (arity, given) = (function.arity, self.stack.len() - frame - 1);
         if arity != given {
             return Err(wrong_arity(arity, given));
@@ -286,7 +326,7 @@ impl<'a> Interpreter<'a> {
 }
 
 #[cold]
-fn wrong_arity(arity: usize, given: usize) -> Box<bisim_ir::Stop> {
+fn wrong_arity(arity: usize, given: usize) -> Stopped {
     fault(format_args!(
         "a function that takes {arity} argument(s) was given {given}"
     ))

@@ -6,22 +6,31 @@ use crate::budget;
 use crate::stop::Outcome;
 use crate::value::{Factory, Value, integer, order};
 
-pub fn unary(factory: &Factory, prim: Prim, a: Value) -> Outcome<Value> {
+#[inline(always)]
+pub fn unary(factory: &Factory, prim: Prim, a: &Value) -> Outcome<Value> {
     Ok(match prim {
-        Prim::Not => Value::Bool(!a.as_bool()?),
+        Prim::Not => Value::bool(!a.as_bool()?),
         Prim::Fst => a.as_pair()?.0.clone(),
         Prim::Snd => a.as_pair()?.1.clone(),
-        Prim::Inl => Value::inl(a),
-        Prim::Inr => Value::inr(a),
-        Prim::Is(kind) => Value::Bool(a.kind() == Some(kind)),
-        Prim::IsData => Value::Bool(a.is_data()),
-        Prim::IsRecord(shape) => Value::Bool(fields(&a, shape).is_some()),
-        Prim::Field(shape, index) => match fields(&a, shape) {
+        Prim::Inl => Value::inl(a.clone()),
+        Prim::Inr => Value::inr(a.clone()),
+        Prim::Is(kind) => Value::bool(a.kind() == Some(kind)),
+        Prim::IsData => Value::bool(a.is_data()),
+        Prim::IsRecord(shape) => Value::bool(fields(a, shape).is_some()),
+        Prim::Field(shape, index) => match fields(a, shape) {
             Some(fields) => fields[usize::from(index)].clone(),
             None => return Err(a.is_not("a record of the stated shape")),
         },
+        _ => return unary_in_bulk(factory, prim, a),
+    })
+}
+
+/// The primitives on text and containers, kept apart so that the others stay quick.
+#[inline(never)]
+fn unary_in_bulk(factory: &Factory, prim: Prim, a: &Value) -> Outcome<Value> {
+    Ok(match prim {
         Prim::Words => words(factory, a.as_token()?)?,
-        Prim::Unwords => unwords(factory, &a)?,
+        Prim::Unwords => unwords(factory, a)?,
         Prim::BagSize => Value::Int(a.as_bag()?.size()),
         Prim::BagOfList => factory.bag(a.elements()?)?,
         Prim::BagList => a.as_bag()?.list()?,
@@ -33,26 +42,34 @@ pub fn unary(factory: &Factory, prim: Prim, a: Value) -> Outcome<Value> {
     })
 }
 
-pub fn binary(factory: &Factory, prim: Prim, a: Value, b: Value) -> Outcome<Value> {
+#[inline(always)]
+pub fn binary(factory: &Factory, prim: Prim, a: &Value, b: &Value) -> Outcome<Value> {
     Ok(match prim {
-        Prim::Add => integer::add(&a, &b)?,
-        Prim::Sub => integer::sub(&a, &b)?,
-        Prim::Mul => integer::mul(&a, &b)?,
-        Prim::Div => integer::div(&a, &b)?,
-        Prim::Mod => integer::modulo(&a, &b)?,
-        Prim::Lt => Value::Bool(integer::compare(&a, &b)?.is_lt()),
-        Prim::Le => Value::Bool(integer::compare(&a, &b)?.is_le()),
-        Prim::Eq => Value::Bool(order::equal(a.as_data()?, b.as_data()?)?),
-        Prim::Pair => Value::pair(a, b),
-        Prim::BagAdd => a.as_bag()?.add(factory.key(b)?)?,
-        Prim::BagRemove => a.as_bag()?.remove(&factory.key(b)?)?,
-        Prim::BagCount => Value::Int(a.as_bag()?.count(&factory.key(b)?)?),
+        Prim::Add => integer::add(a, b)?,
+        Prim::Sub => integer::sub(a, b)?,
+        Prim::Mul => integer::mul(a, b)?,
+        Prim::Div => integer::div(a, b)?,
+        Prim::Mod => integer::modulo(a, b)?,
+        Prim::Lt => Value::bool(integer::compare(a, b)?.is_lt()),
+        Prim::Le => Value::bool(integer::compare(a, b)?.is_le()),
+        Prim::Eq => Value::bool(order::equal(a.as_data()?, b.as_data()?)?),
+        Prim::Pair => Value::pair(a.clone(), b.clone()),
+        _ => return binary_in_bulk(factory, prim, a, b),
+    })
+}
+
+#[inline(never)]
+fn binary_in_bulk(factory: &Factory, prim: Prim, a: &Value, b: &Value) -> Outcome<Value> {
+    Ok(match prim {
+        Prim::BagAdd => a.as_bag()?.add(factory.key(b.clone())?)?,
+        Prim::BagRemove => a.as_bag()?.remove(&factory.key(b.clone())?)?,
+        Prim::BagCount => Value::Int(a.as_bag()?.count(&factory.key(b.clone())?)?),
         Prim::BagAppend => a.as_bag()?.append(b.as_bag()?)?,
-        Prim::SetAdd => a.as_set()?.add(factory.key(b)?)?,
-        Prim::SetRemove => a.as_set()?.remove(&factory.key(b)?)?,
-        Prim::SetHas => Value::Bool(a.as_set()?.has(&factory.key(b)?)?),
-        Prim::MapRemove => a.as_map()?.remove(&factory.key(b)?)?,
-        Prim::MapGet => match a.as_map()?.get(&factory.key(b)?)? {
+        Prim::SetAdd => a.as_set()?.add(factory.key(b.clone())?)?,
+        Prim::SetRemove => a.as_set()?.remove(&factory.key(b.clone())?)?,
+        Prim::SetHas => Value::bool(a.as_set()?.has(&factory.key(b.clone())?)?),
+        Prim::MapRemove => a.as_map()?.remove(&factory.key(b.clone())?)?,
+        Prim::MapGet => match a.as_map()?.get(&factory.key(b.clone())?)? {
             Some(value) => Value::inl(value),
             None => Value::inr(Value::Unit),
         },
@@ -67,8 +84,8 @@ pub fn map_put(factory: &Factory, map: &Value, key: Value, value: Value) -> Outc
 #[inline]
 fn fields(value: &Value, shape: Shape) -> Option<&[Value]> {
     match value {
-        Value::Record(tag, fields) if *tag == shape.tag && fields.len() == shape.fields.into() => {
-            Some(fields)
+        Value::Record(record) if record.tag == shape.tag => {
+            Some(&record.fields[..]).filter(|fields| fields.len() == shape.fields.into())
         }
         _ => None,
     }

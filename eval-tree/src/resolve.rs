@@ -28,17 +28,33 @@ struct Position {
     nesting: u32,
 }
 
+/// How a function gets at a variable.
+#[derive(Clone, Copy)]
+enum Access {
+    At(Place),
+    Sibling(FunctionId),
+}
+
+impl From<Access> for Node {
+    fn from(access: Access) -> Self {
+        match access {
+            Access::At(place) => Self::Read(place),
+            Access::Sibling(id) => Self::Sibling(id),
+        }
+    }
+}
+
 /// What a function, or all the functions of a `rec`, take from the function around them.
 #[derive(Default)]
 struct Closure {
-    sources: Vec<Place>,
-    captured: HashMap<Var, Place>,
+    sources: Vec<Node>,
+    captured: HashMap<Var, Access>,
 }
 
 struct Resolver<'a> {
     code: Code,
-    /// For each variable: how many functions lie around its binding, and its place there.
-    homes: Vec<(usize, Place)>,
+    /// For each variable: how many functions lie around its binding, and the access there.
+    homes: Vec<(usize, Access)>,
     /// For each label: its join, and the slot of its first parameter.
     labels: Vec<(u32, u32)>,
     /// The functions around the current expression, outermost first.
@@ -52,7 +68,7 @@ impl<'a> Resolver<'a> {
     fn new(program: &Program) -> Self {
         Self {
             code: Code::default(),
-            homes: vec![(0, Place::Static(0)); program.names.len()],
+            homes: vec![(0, Access::At(Place::Static(0))); program.names.len()],
             labels: vec![(0, 0); program.names.len()],
             closures: Vec::new(),
             captures: 0,
@@ -85,7 +101,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn declare_global(&mut self, var: Var) {
-        self.homes[var.index()] = (0, self.new_static());
+        self.homes[var.index()] = (0, Access::At(self.new_static()));
     }
 
     fn define_global(
@@ -116,21 +132,21 @@ impl<'a> Resolver<'a> {
     /// Puts `vars` in the next slots, and gives the position after them.
     fn bind(&mut self, vars: impl IntoIterator<Item = Var>, mut at: Position) -> Position {
         for var in vars {
-            self.homes[var.index()] = (self.closures.len(), Place::Local(at.slot));
+            self.homes[var.index()] = (self.closures.len(), Access::At(Place::Local(at.slot)));
             at.slot += 1;
         }
         at
     }
 
-    /// The place of `var` here. Each function between its binding and here captures it.
-    fn place(&mut self, var: Var) -> Resolved<Place> {
-        let (level, mut place) = self.homes[var.index()];
-        if let Place::Static(_) = place {
-            return Ok(place);
+    /// The access to `var` from here. Each function between its binding and here captures it.
+    fn access(&mut self, var: Var) -> Resolved<Access> {
+        let (level, mut access) = self.homes[var.index()];
+        if let Access::At(Place::Static(_)) = access {
+            return Ok(access);
         }
         let mut between = &mut self.closures[level..];
         if let Some(holder) = between.iter().rposition(|c| c.captured.contains_key(&var)) {
-            place = between[holder].captured[&var];
+            access = between[holder].captured[&var];
             between = &mut between[holder + 1..];
         }
         self.captures += between.len();
@@ -140,16 +156,16 @@ impl<'a> Resolver<'a> {
             )));
         }
         for closure in between {
-            closure.sources.push(place);
-            place = Place::Captured(closure.sources.len() as u32 - 1);
-            closure.captured.insert(var, place);
+            closure.sources.push(access.into());
+            access = Access::At(Place::Captured(closure.sources.len() as u32 - 1));
+            closure.captured.insert(var, access);
         }
-        Ok(place)
+        Ok(access)
     }
 
     fn expr(&mut self, expr: &'a Expr, at: Position) -> Resolved<Node> {
         Ok(match expr {
-            Expr::Var(var) => Node::Read(self.place(*var)?),
+            Expr::Var(var) => self.access(*var)?.into(),
             Expr::Const(value) => Node::Read(self.constant(value)),
             Expr::Let(bindings, body) => self.let_in(bindings, body, at)?,
             Expr::Lambda(lambda) => self.lambda(lambda)?,
@@ -270,7 +286,7 @@ impl<'a> Resolver<'a> {
         let mut functions = Vec::with_capacity(group.len());
         for (var, lambda) in group {
             let id = self.declare_function(lambda.params.len());
-            self.homes[var.index()] = (self.closures.len() + 1, Place::Sibling(id));
+            self.homes[var.index()] = (self.closures.len() + 1, Access::Sibling(id));
             functions.push((id, lambda));
         }
         let ids = functions.iter().map(|(id, _)| *id).collect();
@@ -283,11 +299,11 @@ impl<'a> Resolver<'a> {
         self.code.functions.len() as FunctionId - 1
     }
 
-    /// Resolves the bodies of functions that share their captures, and gives the places of those.
+    /// Resolves the bodies of functions that share their captures, and gives those.
     fn define_functions(
         &mut self,
         functions: impl IntoIterator<Item = (FunctionId, &'a ir::Lambda)>,
-    ) -> Resolved<Box<[Place]>> {
+    ) -> Resolved<Box<[Node]>> {
         self.closures.push(Closure::default());
         for (id, lambda) in functions {
             let at = self.bind(lambda.params.iter().copied(), Position::BODY);

@@ -39,7 +39,7 @@ impl Interpreter<'_> {
             C::State | C::Memory => Value::pair(held()?, Value::list(inputs.into_iter())?),
             C::Prior => Value::pair(held()?, input(0)),
             C::Default | C::Whole => input(0),
-            C::Skip => Value::pair(Value::Bool(running.has_stepped), input(0)),
+            C::Skip => Value::pair(Value::bool(running.has_stepped), input(0)),
             C::Machine => self.call(&running.class.operands[2], &running.held)?,
             C::OnLoc | C::At => unreachable!("these start another process"),
         };

@@ -6,7 +6,7 @@ use smallvec::{SmallVec, smallvec};
 use super::collection::{Entry, Map, Set, repeats};
 use super::{Factory, Value, integer};
 use crate::budget;
-use crate::stop::{Outcome, fault};
+use crate::stop::{Outcome, Stopped, fault};
 
 const UNIT: u8 = 0x00;
 const FALSE: u8 = 0x01;
@@ -35,7 +35,7 @@ enum Unwritten<'a> {
 
 /// Appends the bytes of `value`, and faults unless it is data. After a stop, some may have been appended.
 pub fn encode(value: &Value, out: &mut Vec<u8>) -> Outcome<()> {
-    let mut agenda: SmallVec<[Unwritten<'_>; 8]> = smallvec![Unwritten::Value(value)];
+    let mut agenda: SmallVec<[Unwritten<'_>; 8]> = smallvec![Unwritten::Value(value.as_data()?)];
     while let Some(unwritten) = agenda.pop() {
         match unwritten {
             Unwritten::Value(mut value) => loop {
@@ -85,8 +85,8 @@ fn write_atom(atom: &Value, out: &mut Vec<u8>) -> Outcome<()> {
     let sign = |negative| if negative { NEGATIVE } else { POSITIVE };
     match atom {
         Value::Unit => out.push(UNIT),
-        Value::Bool(false) => out.push(FALSE),
-        Value::Bool(true) => out.push(TRUE),
+        Value::False => out.push(FALSE),
+        Value::True => out.push(TRUE),
         Value::Int(tiny @ 0..=127) => out.push(TINY + *tiny as u8),
         Value::Int(small) => {
             let magnitude = small.unsigned_abs();
@@ -137,8 +137,8 @@ impl Factory {
             budget::work(1)?;
             let mut value = match reader.byte()? {
                 UNIT => Value::Unit,
-                FALSE => Value::Bool(false),
-                TRUE => Value::Bool(true),
+                FALSE => Value::False,
+                TRUE => Value::True,
                 tiny @ TINY.. => Value::Int((tiny - TINY).into()),
                 POSITIVE => read_integer(Sign::Plus, reader.run()?),
                 NEGATIVE => read_integer(Sign::Minus, reader.run()?),
@@ -234,6 +234,6 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn malformed() -> Box<bisim_ir::Stop> {
+fn malformed() -> Stopped {
     fault("the bytes are not a canonical value")
 }

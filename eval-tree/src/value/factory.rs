@@ -9,7 +9,7 @@ use foldhash::fast::FixedState;
 
 use super::collection::{Bag, Entries};
 use super::key::Key;
-use super::{Fields, Heap, Name, Value, object};
+use super::{Name, Value, object};
 use crate::budget;
 use crate::stop::Outcome;
 
@@ -20,7 +20,6 @@ const SHORT_NAME: usize = 64;
 pub struct Factory {
     /// Has the representation of all this process's bags, sets and maps.
     pub(super) no_entries: Entries,
-    no_fields: Heap<Fields>,
     hasher: FixedState,
     /// Indexed by hash. The same few headers and locations arrive again and again.
     recent_names: RefCell<Vec<Option<Name>>>,
@@ -34,7 +33,6 @@ impl Factory {
                 Containers::Ord => AnyMap::Ord(OrdMap::new()),
                 Containers::Hash => AnyMap::Hash(HashMap::new(options.seed)),
             },
-            no_fields: Heap::new(Fields::new()),
             hasher: FixedState::with_seed(options.seed),
             recent_names: RefCell::new(vec![None; RECENT_NAMES]),
         }
@@ -53,23 +51,6 @@ impl Factory {
             Some(name) if *name.content == *text => name.clone(),
             other => other.insert(allocate()).clone(),
         }
-    }
-
-    pub fn no_fields(&self) -> Heap<Fields> {
-        self.no_fields.clone()
-    }
-
-    #[inline]
-    pub fn fields(&self, values: impl ExactSizeIterator<Item = Value>) -> Heap<Fields> {
-        if values.len() == 0 {
-            return self.no_fields();
-        }
-        let mut fields = Fields::with_capacity(values.len());
-        fields.extend(values);
-        if fields.spilled() {
-            budget::allocated(size_of_val(&fields[..]));
-        }
-        Heap::new(fields)
     }
 
     /// Faults unless `value` is data.

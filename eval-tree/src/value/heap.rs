@@ -18,60 +18,79 @@ thread_local! {
         const { RefCell::new(ManuallyDrop::new(Vec::new())) };
 }
 
-/// Every link that can form a chain is one of these. It is `None` only while it is being dropped.
-pub struct Heap<T: 'static>(Option<Rc<T>>);
+/// Every link that can form a chain is one of these.
+pub struct Heap<T: 'static>(Rc<Tracked<T>>);
+
+/// Counts as one level of `NESTING` from its own drop, which runs first, to that of its last field.
+struct Tracked<T> {
+    object: T,
+    _last: Freed,
+}
+
+struct Freed;
 
 impl<T> Heap<T> {
     #[inline]
     pub fn new(object: T) -> Self {
         budget::allocated(size_of::<([usize; 2], T)>());
-        Self(Some(Rc::new(object)))
+        Self(Rc::new(Tracked {
+            object,
+            _last: Freed,
+        }))
     }
 
     /// Whether both refer to the same object.
     #[inline]
     pub fn same(&self, other: &Self) -> bool {
-        std::ptr::eq::<T>(&**self, &**other)
+        Rc::ptr_eq(&self.0, &other.0)
     }
 }
 
 impl<T> Deref for Heap<T> {
     type Target = T;
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &T {
-        self.0.as_deref().expect("it has not been dropped")
+        &self.0.object
     }
 }
 
 impl<T> Clone for Heap<T> {
-    #[inline(always)]
+    #[inline]
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
 }
 
 impl<T> Drop for Heap<T> {
-    #[inline(always)]
+    #[inline]
     fn drop(&mut self) {
-        if let Some(last) = self.0.take().filter(|object| Rc::strong_count(object) == 1) {
-            free(last);
+        if Rc::strong_count(&self.0) == 1 && NESTING.get() >= MAX_NESTING {
+            postpone(self.0.clone());
         }
     }
 }
 
-#[inline(never)]
-fn free<T: 'static>(object: Rc<T>) {
-    let nesting = NESTING.get();
-    if nesting == MAX_NESTING {
-        return POSTPONED.with_borrow_mut(|postponed| postponed.push(object));
+impl<T> Drop for Tracked<T> {
+    #[inline]
+    fn drop(&mut self) {
+        NESTING.set(NESTING.get() + 1);
     }
-    NESTING.set(nesting + 1);
-    drop(object);
-    if nesting == 0 && POSTPONED.with_borrow(|postponed| !postponed.is_empty()) {
-        free_postponed();
+}
+
+impl Drop for Freed {
+    #[inline]
+    fn drop(&mut self) {
+        if NESTING.get() == 1 && POSTPONED.with_borrow(|postponed| !postponed.is_empty()) {
+            free_postponed();
+        }
+        NESTING.set(NESTING.get() - 1);
     }
-    NESTING.set(nesting);
+}
+
+#[cold]
+fn postpone(object: Rc<dyn Any>) {
+    POSTPONED.with_borrow_mut(|postponed| postponed.push(object));
 }
 
 #[cold]

@@ -37,8 +37,8 @@ impl Key {
 #[inline]
 fn fingerprint(value: &Value) -> Option<u64> {
     match value {
-        Value::Unit => Some(0),
-        Value::Bool(value) => Some(u64::from(*value)),
+        Value::Unit | Value::False => Some(0),
+        Value::True => Some(1),
         Value::Int(value) => Some(value.cast_unsigned()),
         _ => Some(digest_cell(value)?.get()?.get().into()),
     }

@@ -6,26 +6,28 @@ mod factory;
 mod heap;
 pub mod integer;
 mod key;
+mod opaque;
 pub mod order;
 
 use std::cell::Cell;
 use std::num::NonZeroU32;
 
-use bisim_ir::{Combinator, Kind, Stop};
+use bisim_ir::Kind;
 use num_bigint::BigInt;
-use smallvec::SmallVec;
 
 use crate::budget;
-use crate::code::FunctionId;
-use crate::stop::{Outcome, fault};
+use crate::stop::{Outcome, Stopped, fault};
 use collection::{Bag, Collection, Map, Set};
 pub use factory::Factory;
 pub use heap::Heap;
+pub use opaque::{Captures, Class, Closure, Fields, Record, pop_fields};
 
+/// Each variant holds one whole word or nothing, which lets the compiler keep a value in two registers.
 #[derive(Clone)]
 pub enum Value {
     Unit,
-    Bool(bool),
+    False,
+    True,
     Int(i64),
     /// An integer that does not fit `Int`.
     Big(Object<BigInt>),
@@ -37,14 +39,11 @@ pub enum Value {
     Bag(Object<Collection>),
     Set(Object<Collection>),
     Map(Object<Collection>),
-    /// A record's tag and fields.
-    Record(u16, Heap<Fields>),
-    /// A function's code and what it has captured.
-    Function(FunctionId, Heap<Fields>),
+    Record(Heap<Record>),
+    Function(Heap<Closure>),
     Class(Heap<Class>),
 }
 
-pub type Fields = SmallVec<[Value; 4]>;
 pub type Name = Object<Box<str>>;
 pub type Object<T> = Heap<Summarised<T>>;
 
@@ -65,22 +64,12 @@ fn object<T>(content: T, is_data: bool) -> Object<T> {
     })
 }
 
-/// A combinator and its operands.
-pub struct Class {
-    pub combinator: Combinator,
-    pub operands: Heap<Fields>,
-}
-
-impl Class {
-    pub fn value(combinator: &Combinator, operands: Heap<Fields>) -> Value {
-        Value::Class(Heap::new(Self {
-            combinator: combinator.clone(),
-            operands,
-        }))
-    }
-}
-
 impl Value {
+    #[inline]
+    pub fn bool(holds: bool) -> Self {
+        if holds { Self::True } else { Self::False }
+    }
+
     #[inline]
     pub fn pair(first: Self, second: Self) -> Self {
         let is_data = first.is_data() && second.is_data();
@@ -111,7 +100,7 @@ impl Value {
     pub fn kind(&self) -> Option<Kind> {
         Some(match self {
             Self::Unit => Kind::Unit,
-            Self::Bool(_) => Kind::Bool,
+            Self::False | Self::True => Kind::Bool,
             Self::Int(_) | Self::Big(_) => Kind::Int,
             Self::Tok(_) => Kind::Tok,
             Self::Loc(_) => Kind::Loc,
@@ -121,7 +110,7 @@ impl Value {
             Self::Bag(_) => Kind::Bag,
             Self::Set(_) => Kind::Set,
             Self::Map(_) => Kind::Map,
-            Self::Record(..) | Self::Function(..) | Self::Class(_) => return None,
+            Self::Record(_) | Self::Function(_) | Self::Class(_) => return None,
         })
     }
 
@@ -131,17 +120,17 @@ impl Value {
             Self::Pair(pair) => pair.is_data,
             Self::Inl(inner) | Self::Inr(inner) => inner.is_data,
             Self::Map(map) => map.is_data,
-            Self::Record(..) | Self::Function(..) | Self::Class(_) => false,
+            Self::Record(_) | Self::Function(_) | Self::Class(_) => false,
             _ => true,
         }
     }
 
     /// The fault of finding this value where `expected` is needed.
     #[cold]
-    pub fn is_not(&self, expected: &str) -> Box<Stop> {
+    pub fn is_not(&self, expected: &str) -> Stopped {
         let found = match self {
             Self::Unit => "the unit or the empty list",
-            Self::Bool(_) => "a Boolean",
+            Self::False | Self::True => "a Boolean",
             Self::Int(_) | Self::Big(_) => "an integer",
             Self::Tok(_) => "a token",
             Self::Loc(_) => "a location",
@@ -151,8 +140,8 @@ impl Value {
             Self::Bag(_) => "a bag",
             Self::Set(_) => "a set",
             Self::Map(_) => "a map",
-            Self::Record(..) => "a record",
-            Self::Function(..) => "a function",
+            Self::Record(_) => "a record",
+            Self::Function(_) => "a function",
             Self::Class(_) => "a class",
         };
         fault(format_args!("expected {expected}, found {found}"))
@@ -179,7 +168,8 @@ impl Value {
     #[inline]
     pub fn as_bool(&self) -> Outcome<bool> {
         match self {
-            Self::Bool(value) => Ok(*value),
+            Self::False => Ok(false),
+            Self::True => Ok(true),
             _ => Err(self.is_not("a Boolean")),
         }
     }

@@ -86,13 +86,14 @@ fn descend<'a>(
     question: Question,
     agenda: &mut Agenda<'a>,
 ) -> Outcome<Ordering> {
-    use Value::{Bag, Big, Bool, Inl, Inr, Int, Loc, Map, Pair, Set, Tok};
+    use Value::{Bag, Big, False, Inl, Inr, Int, Loc, Map, Pair, Set, Tok, True};
     loop {
         budget::work(1)?;
         (a, b) = match (a, b) {
             (Int(a), Int(b)) => return Ok(a.cmp(b)),
             (Int(_) | Big(_), Int(_) | Big(_)) => return integer::compare(a, b),
-            (Bool(a), Bool(b)) => return Ok(a.cmp(b)),
+            (False, True) => return Ok(Less),
+            (True, False) => return Ok(Greater),
             (Tok(a), Tok(b)) | (Loc(a), Loc(b)) => return names(a, b),
             (Pair(a), Pair(b)) if !a.same(b) => {
                 agenda.push(Pending::Values(&a.content.1, &b.content.1));
@@ -110,7 +111,7 @@ fn descend<'a>(
                 });
                 return Ok(Equal);
             }
-            // Different kinds, two units, or one object twice.
+            // Different kinds, or one value twice.
             _ => return Ok(a.kind().cmp(&b.kind())),
         };
     }
