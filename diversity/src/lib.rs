@@ -1,1 +1,20 @@
-//! Variants of Bisim and the panels that cross-check them.
+//! Variants of a program, and the ways in which they check each other.
+
+mod assignment;
+mod builds;
+mod panel;
+mod playback;
+mod replay;
+mod sabotage;
+mod stage;
+mod variant;
+mod verdict;
+
+pub use assignment::{Choices, Seating};
+pub use builds::{Build, Builds};
+pub use panel::{Crash, Divergence, Incident, Panel, Recovery};
+pub use playback::Playback;
+pub use replay::{Abstention, Mismatch, Replay, replay};
+pub use stage::{Sharing, Stage, shared_by_majority, shared_by_replicas};
+pub use variant::{Engine, Level, Variant, VariantError};
+pub use verdict::Verdict;
