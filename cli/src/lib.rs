@@ -1,1 +1,16 @@
-//! Runs EventML protocols on three independent evaluators, cross-checked.
+//! Bisim runs distributed protocols on three independent evaluators, and checks them against each other.
+//!
+//! [`System::load`] reads a program. [`diversity`] compiles and compares its variants, and [`sim`] simulates it.
+
+mod error;
+mod files;
+mod system;
+
+pub use bisim_diversity as diversity;
+pub use bisim_eventml as eventml;
+pub use bisim_ir as ir;
+pub use bisim_protocols as protocols;
+pub use bisim_sim as sim;
+pub use bisim_trace as trace;
+pub use error::LoadError;
+pub use system::{Checked, Origin, System};

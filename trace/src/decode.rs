@@ -84,7 +84,7 @@ impl<'a> Decoder<'a> {
             (Type::Tok | Type::Loc | Type::Any, lexeme) if lexeme.starts_with('"') => {
                 let name = self.string()?;
                 let is_location = match ty {
-                    Type::Any => self.schema.locations.contains(&name),
+                    Type::Any => self.schema.is_location(&name),
                     _ => *ty == Type::Loc,
                 };
                 self.atom(

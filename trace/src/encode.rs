@@ -93,7 +93,7 @@ impl Encoder<'_> {
             _ => (ty, ty),
         };
         let untyped = *ty == Type::Any;
-        let names_location = |name| self.schema.locations.contains(name);
+        let names_location = |name| self.schema.is_location(name);
         match self.tokens.next().expect("the value is whole") {
             Token::Unit | Token::End => self.json.push_str("null"),
             Token::Bool(value) => self.json.push_str(&value.to_string()),

@@ -8,7 +8,7 @@ use bisim_ir::{BodyMismatch, HeaderTable, Type, Value};
 #[derive(Clone, Debug, Default)]
 pub struct Schema {
     pub(crate) table: Option<HeaderTable>,
-    pub(crate) locations: BTreeSet<String>,
+    locations: BTreeSet<String>,
 }
 
 impl Schema {
@@ -21,6 +21,11 @@ impl Schema {
     /// The declared headers, if the program has types.
     pub fn table(&self) -> Option<&HeaderTable> {
         self.table.as_ref()
+    }
+
+    /// Whether `name` is one of the locations.
+    pub fn is_location(&self, name: &str) -> bool {
+        self.locations.contains(name)
     }
 
     /// The check at the edge: the body that a process is to get for this message.

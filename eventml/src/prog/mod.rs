@@ -28,6 +28,12 @@ pub const MAX_BLOCK_NESTING: usize = 3_000;
 /// How many terms a program may unfold to.
 pub const MAX_TERMS: usize = 2_000_000;
 
+/// Parses `program`, without linking it.
+pub fn check(program: &Source) -> Result<(), Error> {
+    with_deep_stack(|| Definitions::read(&program.text, None).map(drop))
+        .map_err(|problem| problem.into_error(|_| program))
+}
+
 /// Gives `program` its definitions and its parameters. The result is untyped, and its `main` is a
 /// `machine`. Of `library`, the text of Nuprl's `alldefs`, only what the program reaches is parsed.
 pub fn link(program: &Source, library: Option<&Source>, config: &Config) -> Result<Program, Error> {

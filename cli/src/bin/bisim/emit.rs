@@ -1,0 +1,75 @@
+//! `bisim emit`
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use bisim::diversity::{Engine, Level, Variant};
+use clap::{Args, ValueEnum};
+
+use crate::args::SpecArgs;
+use crate::outcome::{Failure, Status};
+use crate::terminal;
+
+/// Show a stage of compilation
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  bisim emit ir two-thirds --level O2\n  bisim emit wasm two-thirds --output two-thirds.wasm"
+)]
+pub struct Emit {
+    /// What to show
+    stage: Stage,
+    #[command(flatten)]
+    spec: SpecArgs,
+    /// Take the containers, level and seed of this variant [default: tree for ir, jit for clif and asm, wasm for wasm]
+    #[arg(long)]
+    variant: Option<Variant>,
+    /// The optimisation level, in place of the variant's
+    #[arg(long, value_name = "O0|O2")]
+    level: Option<Level>,
+    /// Write to a file. `wasm` to a .wasm file gives the binary module
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Stage {
+    /// The process IR, which every command also reads
+    Ir,
+    /// Cranelift's IR, as the JIT makes it
+    Clif,
+    /// The JIT's native code
+    Asm,
+    /// The sandbox's WebAssembly module
+    Wasm,
+}
+
+impl Emit {
+    pub fn execute(self) -> Result<Status, Failure> {
+        let system = self.spec.load()?;
+        let variant = self.variant.unwrap_or(Variant::from(match self.stage {
+            Stage::Ir => Engine::Tree,
+            Stage::Clif | Stage::Asm => Engine::Jit,
+            Stage::Wasm => Engine::Wasm,
+        }));
+        let program = system.builds.program(self.level.unwrap_or(variant.level))?;
+        let options = system.builds.options(variant);
+        let binary = self
+            .output
+            .as_ref()
+            .and_then(|path| path.extension())
+            .is_some_and(|extension| extension == "wasm");
+        let bytes = match self.stage {
+            Stage::Ir => program.to_string().into_bytes(),
+            _ => return Err(Failure::new(format!("not built: {options:?} {binary}"))),
+        };
+        match &self.output {
+            Some(path) => self
+                .spec
+                .create(path, None)?
+                .write_all(&bytes)
+                .map_err(|error| Failure::writing(path, error))?,
+            None => terminal::write(String::from_utf8_lossy(&bytes))?,
+        }
+        Ok(Status::Well)
+    }
+}

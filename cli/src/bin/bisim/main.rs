@@ -1,0 +1,78 @@
+//! The `bisim` command.
+
+mod args;
+mod bench;
+mod check;
+mod emit;
+mod init;
+mod lists;
+mod outcome;
+mod replay;
+mod run;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use outcome::{Failure, Status};
+
+/// Runs distributed protocols on three independent evaluators, and checks them against each other.
+#[derive(Parser)]
+#[command(name = "bisim", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "\
+Example:
+  bisim run two-thirds
+
+Exit status: 0 all is well; 1 a finding; 2 bad input or usage; 3 no verdict, because of a limit.";
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Check),
+    Run(run::Run),
+    Replay(replay::Replay),
+    Bench(bench::Bench),
+    Emit(emit::Emit),
+    Variants(lists::Variants),
+    Protocols(lists::Protocols),
+    Init(init::Init),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(bisim completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Command {
+    fn execute(self) -> Result<Status, Failure> {
+        match self {
+            Self::Check(command) => command.execute(),
+            Self::Run(command) => command.execute(),
+            Self::Replay(command) => command.execute(),
+            Self::Bench(command) => command.execute(),
+            Self::Emit(command) => command.execute(),
+            Self::Variants(command) => command.execute(),
+            Self::Protocols(command) => command.execute(),
+            Self::Init(command) => command.execute(),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "bisim", &mut script);
+                terminal::print(String::from_utf8_lossy(&script))?;
+                Ok(Status::Well)
+            }
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    Cli::parse()
+        .command
+        .execute()
+        .unwrap_or_else(Failure::report)
+        .into()
+}

@@ -1,0 +1,158 @@
+//! `bisim run`
+
+mod choices;
+mod report;
+mod reproducers;
+mod watch;
+
+use std::fmt::Display;
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use bisim::System;
+use bisim::diversity::Engine;
+use bisim::sim::{self, Probability, Scenario};
+use clap::Args;
+
+use crate::args::{Format, SeedArg, SpecArgs};
+use crate::outcome::{Failure, Status};
+use crate::terminal;
+
+/// Simulate the whole system, each location on its own variant and cross-checked by its panel
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  bisim run two-thirds\n  bisim run two-thirds --assign r1=wasm --crash r4@20 --duplicate 0.1\n  bisim run two-thirds --sabotage jit@30"
+)]
+pub struct Run {
+    #[command(flatten)]
+    spec: SpecArgs,
+    /// The input messages, as JSON Lines [default: a built-in's workload]
+    #[arg(long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    #[command(flatten)]
+    seed: SeedArg,
+    /// Stop after this many steps [default: when no message or timer is left]
+    #[arg(long, value_name = "N")]
+    steps: Option<u64>,
+    /// Save the run as a trace
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Where to save a trace for each location whose panel disagreed
+    #[arg(long, value_name = "DIR", default_value = ".")]
+    reproducers: PathBuf,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    choices: choices::ChoiceArgs,
+    /// Move each replica to another variant whenever it has taken this many steps
+    #[arg(long, value_name = "STEPS", help_heading = "Variants")]
+    rotate: Option<NonZero<u64>>,
+    /// The chance that a message to a replica is lost
+    #[arg(long, value_name = "P", default_value = "0", help_heading = "Failures")]
+    drop: Probability,
+    /// The chance that a message to a replica arrives twice
+    #[arg(long, value_name = "P", default_value = "0", help_heading = "Failures")]
+    duplicate: Probability,
+    /// Silence a replica from that step of the run on; may be repeated
+    #[arg(long, value_name = "LOC@STEP", value_parser = at_step::<String>, help_heading = "Failures")]
+    crash: Vec<(String, u64)>,
+    /// Corrupt the evaluator's first output from that step on, to show the cross-check at work
+    #[arg(long, value_name = "EVALUATOR@STEP", value_parser = at_step::<Engine>, help_heading = "Failures")]
+    sabotage: Option<(Engine, u64)>,
+}
+
+fn at_step<T: FromStr<Err: Display>>(text: &str) -> Result<(T, u64), String> {
+    let (name, step) = text
+        .rsplit_once('@')
+        .ok_or("expected a name, `@` and the number of a step")?;
+    let step = step
+        .parse()
+        .map_err(|_| format!("`{step}` is not the number of a step"))?;
+    Ok((
+        name.parse().map_err(|error: T::Err| error.to_string())?,
+        step,
+    ))
+}
+
+impl Run {
+    pub fn execute(self) -> Result<Status, Failure> {
+        let system = self.spec.load()?;
+        let scenario = self.scenario(&system)?;
+        choices::warn_of_shared_stages(&scenario);
+        warn_of_idle_inputs(&scenario);
+
+        let create = |path: &PathBuf| {
+            Ok::<_, Failure>(watch::TraceFile::new(
+                path,
+                self.spec.create(path, self.input.as_deref())?,
+            ))
+        };
+        let trace = self.trace.as_ref().map(create).transpose()?;
+        let mut watch = watch::Watch::new(&scenario, trace, self.format.json);
+        let report = sim::simulate(&system.builds, &scenario, &mut watch)?;
+        let received = watch.finish()?;
+        let reproducers = reproducers::save(&system, &scenario, &report, &self.reproducers)?;
+
+        let summary = report::Summary {
+            name: &system.name,
+            scenario: &scenario,
+            report: &report,
+            reproducers: &reproducers,
+        };
+        summary.warn();
+        match received {
+            watch::Received::Streamed(stream) => stream.close(&summary.json())?,
+            watch::Received::Tallied(tally) => terminal::print(summary.text(&tally))?,
+        }
+        Ok(summary.status())
+    }
+
+    fn scenario(&self, system: &System) -> Result<Scenario, Failure> {
+        let calm = system.scenario(self.input.as_deref())?;
+        for (location, _) in &self.crash {
+            choices::require_replica(system, "--crash", location)?;
+        }
+        let scenario = Scenario {
+            seed: self.seed.or_random(),
+            steps: self.steps,
+            drop: self.drop,
+            duplicate: self.duplicate,
+            crashes: self
+                .crash
+                .iter()
+                .map(|(location, step)| (location.as_str().into(), *step))
+                .collect(),
+            choices: self.choices.for_system(system)?,
+            rotate: self.rotate,
+            sabotage: self.sabotage,
+            ..calm
+        };
+        if let (Some((target, _)), None) = (self.sabotage, self.rotate) {
+            let mut members = scenario.seatings().flat_map(|seating| seating.members());
+            if !members.any(|member| member.engine.is(target)) {
+                return Err(Failure::new(format!(
+                    "--sabotage names `{}`, which runs at no location",
+                    target.name()
+                )));
+            }
+        }
+        Ok(scenario)
+    }
+}
+
+fn warn_of_idle_inputs(scenario: &Scenario) {
+    let mut headers = scenario.inputs.iter().map(|line| &line.message.header);
+    if scenario.inputs.is_empty() {
+        terminal::warn(
+            "nothing happens without a message: give some with --input, or in the configuration's %messages",
+        );
+    } else if let Some(header) =
+        headers.find(|header| !header.is_empty() && scenario.schema.ignores(header))
+    {
+        terminal::warn(format!(
+            "an input has the header `{}`, which the program does not declare, so its body is ignored",
+            terminal::shown(header)
+        ));
+    }
+}

@@ -1,0 +1,115 @@
+//! Reads text files as people save them.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use bisim_eventml::Source;
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use flate2::read::GzDecoder;
+
+/// The most bytes of a specification or a configuration.
+pub(crate) const MAX_SPEC: u64 = bisim_eventml::limits::SOURCE_BYTES as u64;
+/// The most bytes of IR text, a Nuprl program or its library.
+pub(crate) const MAX_PROGRAM: u64 = 256 << 20;
+/// The most bytes of a trace.
+pub(crate) const MAX_TRACE: u64 = 2 << 30;
+
+const GZIP_MARK: &[u8] = &[0x1f, 0x8b];
+
+/// The text of a file of at most `limit` bytes. The error says why not.
+pub(crate) fn read(path: &Path, limit: u64) -> Result<Source, String> {
+    source(path, bytes(path, limit))
+}
+
+/// As [`read`], but the file may also be a `.tar.gz` that holds the library.
+pub(crate) fn read_library(path: &Path) -> Result<Source, String> {
+    let unpacked = bytes(path, MAX_PROGRAM).and_then(|bytes| match bytes.starts_with(GZIP_MARK) {
+        true => largest_member(&bounded(GzDecoder::new(&bytes[..]), MAX_PROGRAM)?),
+        false => Ok(bytes),
+    });
+    source(path, unpacked)
+}
+
+fn source(path: &Path, bytes: io::Result<Vec<u8>>) -> Result<Source, String> {
+    let name = path.display().to_string();
+    match bytes.and_then(decode) {
+        Ok(text) => Ok(Source::new(name, text)),
+        Err(error) => Err(format!("cannot read `{name}`: {error}")),
+    }
+}
+
+fn bytes(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+    let file = File::open(path)?;
+    if file.metadata()?.len() > limit {
+        return Err(too_large(limit));
+    }
+    bounded(file, limit)
+}
+
+fn bounded(reader: impl Read, limit: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if reader.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
+        return Err(too_large(limit));
+    }
+    Ok(bytes)
+}
+
+fn too_large(limit: u64) -> io::Error {
+    io::Error::other(format!(
+        "it is larger than the limit of {} MiB",
+        limit >> 20
+    ))
+}
+
+/// Archivers add small files of their own, so the library is told by its size.
+fn largest_member(archive: &[u8]) -> io::Result<Vec<u8>> {
+    let mut largest = None::<Vec<u8>>;
+    for entry in tar::Archive::new(archive).entries()? {
+        let entry = entry?;
+        if entry.header().entry_type().is_file()
+            && largest
+                .as_ref()
+                .is_none_or(|bytes| entry.size() > bytes.len() as u64)
+        {
+            largest = Some(bounded(entry, MAX_PROGRAM)?);
+        }
+    }
+    largest.ok_or_else(|| io::Error::other("the archive holds no file"))
+}
+
+fn decode(mut bytes: Vec<u8>) -> io::Result<String> {
+    // All our formats start with an ASCII character, so its zero bytes betray a wide encoding that has no mark.
+    let (encoding, mark) = match bytes[..] {
+        [0xff, 0xfe, 0, 0, ..]
+        | [0, 0, 0xfe, 0xff, ..]
+        | [1..0x80, 0, 0, 0, ..]
+        | [0, 0, 0, 1..0x80, ..] => {
+            return Err(io::Error::other("it is in UTF-32; save it as UTF-8"));
+        }
+        [1..0x80, 0, ..] => (UTF_16LE, 0),
+        [0, 1..0x80, ..] => (UTF_16BE, 0),
+        _ => Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0)),
+    };
+    bytes.drain(..mark);
+    if encoding != UTF_8 {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
+        return text.map(Into::into).ok_or_else(|| {
+            io::Error::other(format!(
+                "it starts as {} text, but is damaged",
+                encoding.name()
+            ))
+        });
+    }
+    Ok(String::from_utf8(bytes).unwrap_or_else(|error| with_legacy_bytes(error.as_bytes())))
+}
+
+/// Reads what is not UTF-8 as Windows-1252, so that one pasted comment does not garble the rest of a file.
+fn with_legacy_bytes(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
+}
