@@ -1,0 +1,80 @@
+//! The keys of large containers: bytes that order and hash as their values do.
+//!
+//! Making a key visits the value once and is charged as work. After that a map compares plain bytes,
+//! so it cannot fail, recurse, or meet an object that the collector has moved.
+
+use std::mem;
+use std::rc::Rc;
+
+use super::encode::{Format, byte, write_small};
+use super::word::{WORD, Word};
+use super::{Outcome, Runtime};
+
+const HEAD: usize = 2 * WORD;
+
+/// No key's bytes start another's, so padding the head with zeros keeps the order.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key {
+    head: [u64; 2],
+    tail: Option<Rc<[u8]>>,
+}
+
+/// Nodes start with bytes in the order of kinds, and the end of a container comes before them all.
+struct Ordered;
+
+/// Integers start with this byte, plus or minus their length up to [`LONG`].
+const ZERO: u8 = 0x20;
+/// A magnitude of this many bytes or more is preceded by its length.
+const LONG: usize = WORD + 1;
+
+impl Format for Ordered {
+    const END: u8 = 0;
+
+    #[inline]
+    fn start(canonical: u8) -> u8 {
+        match canonical {
+            ..=byte::TRUE => 1 + canonical,
+            _ => 2 * ZERO + canonical,
+        }
+    }
+
+    #[inline]
+    fn small(value: i64, out: &mut Vec<u8>) {
+        write_small::<Self>(value, out);
+    }
+
+    #[inline]
+    fn integer(negative: bool, magnitude: &[u8], out: &mut Vec<u8>) {
+        let class = magnitude.len().min(LONG) as u8;
+        out.push(if negative { ZERO - class } else { ZERO + class });
+        // Among negative integers, the greater magnitude comes first.
+        let flip = |byte: &u8| if negative { !byte } else { *byte };
+        if magnitude.len() >= LONG {
+            out.extend(magnitude.len().to_be_bytes().iter().map(flip));
+        }
+        out.extend(magnitude.iter().rev().map(flip));
+    }
+
+    #[inline]
+    fn name(name: &[u8], out: &mut Vec<u8>) {
+        // UTF-8 has no byte 0xff, so adding one frees zero to end the name.
+        out.extend(name.iter().map(|byte| byte + 1));
+        out.push(0);
+    }
+}
+
+impl Runtime {
+    /// The key for `value`.
+    pub(super) fn key(&mut self, value: Word) -> Outcome<Key> {
+        let mut bytes = mem::take(&mut self.scratch.key);
+        bytes.clear();
+        self.write::<Ordered>(value, &mut bytes)?;
+        let tail = (bytes.len() > HEAD).then(|| Rc::from(&bytes[HEAD..]));
+        self.large.young_bytes += bytes.len().saturating_sub(HEAD);
+        bytes.extend([0; HEAD]);
+        let (words, _) = bytes.as_chunks();
+        let head = [words[0], words[1]].map(u64::from_be_bytes);
+        self.scratch.key = bytes;
+        Ok(Key { head, tail })
+    }
+}

@@ -1,0 +1,3 @@
+//! Tests of the JIT, through the evaluator traits.
+
+mod golden;
