@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 
 use bisim_eval_tree::Tree;
+use bisim_eval_wasm::Wasm;
 use bisim_ir::{
     CompileError, Evaluator, Executable, Limits, Options, Program, VerifyError, optimise,
 };
@@ -123,7 +124,9 @@ impl Builds {
     fn compile(&self, program: &Program, variant: Variant) -> Compiled {
         let evaluator: &dyn Evaluator = match variant.engine {
             Engine::Tree => &Tree,
-            _ => return Err(CompileError::Backend(format!("{variant} is not built"))),
+            Engine::Wasm => &Wasm::Cranelift,
+            Engine::WasmWinch => &Wasm::Winch,
+            Engine::Jit => return Err(CompileError::Backend(format!("{variant} is not built"))),
         };
         let executable = evaluator.compile(program, self.options(variant))?;
         Ok(Build {
