@@ -14,6 +14,11 @@ const HEADROOM: usize = 192 << 10;
 const SEGMENT: usize = 16 << 20;
 const SEGMENT_WORK: usize = 100;
 
+/// The stacks may grow with the limit on depth, within these bounds, or else up to the limit on memory.
+const STACK_PER_LEVEL: u64 = 5 << 10;
+const MIN_STACK: u64 = 1 << 30;
+const MAX_STACK: u64 = 4 << 30;
+
 /// Evaluates within one budget: for a step, a snapshot, or linking and starting.
 pub struct Interpreter<'a> {
     code: &'a Code,
@@ -30,7 +35,8 @@ impl<'a> Interpreter<'a> {
     /// Starts a new budget. `stack` is empty, or holds the globals and constants of a linked program.
     pub fn new(code: &'a Code, factory: &'a Factory, stack: Vec<Value>, limits: Limits) -> Self {
         budget::reset(limits);
-        let stack_room = limits.between_steps().memory.saturating_mul(2);
+        let for_depth = (u64::from(limits.depth) * STACK_PER_LEVEL).clamp(MIN_STACK, MAX_STACK);
+        let stack_room = for_depth.max(limits.memory);
         Self {
             code,
             factory,
