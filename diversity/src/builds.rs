@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 
+use bisim_eval_jit::Jit;
 use bisim_eval_tree::Tree;
 use bisim_eval_wasm::Wasm;
 use bisim_ir::{
@@ -124,9 +125,9 @@ impl Builds {
     fn compile(&self, program: &Program, variant: Variant) -> Compiled {
         let evaluator: &dyn Evaluator = match variant.engine {
             Engine::Tree => &Tree,
+            Engine::Jit => &Jit,
             Engine::Wasm => &Wasm::Cranelift,
             Engine::WasmWinch => &Wasm::Winch,
-            Engine::Jit => return Err(CompileError::Backend(format!("{variant} is not built"))),
         };
         let executable = evaluator.compile(program, self.options(variant))?;
         Ok(Build {

@@ -60,7 +60,10 @@ impl Emit {
             .is_some_and(|extension| extension == "wasm");
         let bytes = match self.stage {
             Stage::Ir => program.to_string().into_bytes(),
-            _ => return Err(Failure::new(format!("not built: {options:?} {binary}"))),
+            Stage::Clif => bisim_eval_jit::clif(program, options)?.into_bytes(),
+            Stage::Asm => bisim_eval_jit::assembly(program, options)?.into_bytes(),
+            Stage::Wasm if binary => bisim_eval_wasm::module(program, options)?,
+            Stage::Wasm => bisim_eval_wasm::module_text(program, options)?.into_bytes(),
         };
         match &self.output {
             Some(path) => self
