@@ -7,6 +7,9 @@ pub const NESTING: usize = 2000;
 /// The classes that one `o` composes.
 pub const COMPOSED_CLASSES: usize = 100;
 
+/// The tokens in one file.
+pub const TOKENS: usize = 2_000_000;
+
 /// The tokens in one written type or pattern.
 pub const PHRASE_TOKENS: usize = 1000;
 
@@ -32,7 +35,7 @@ pub const TYPE_PARTS: usize = 1 << 23;
 /// The parts of types that inference may visit in all.
 pub const INFERENCE_STEPS: usize = 1 << 27;
 
-/// The expressions that lowering may translate, each counted every time that it is expanded.
+/// The expressions that lowering may translate, each counted every time that it is translated.
 pub const LOWERED_EXPRESSIONS: usize = 1 << 22;
 
 /// The mistakes reported at once.

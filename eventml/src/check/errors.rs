@@ -171,6 +171,11 @@ impl Checker<'_> {
                 "`{message}` is an `input`; only an `output` or an `internal` message can be sent"
             ));
         }
+        if matches!(name, "observer" | "input" | "output" | "internal") {
+            return Some(
+                "if this starts a declaration, the definition before it lacks its `;;`".into(),
+            );
+        }
         if name.starts_with(is_symbol_char) {
             return Some(match name {
                 "!=" | "/=" | "~=" => "inequality is written `<>`".into(),

@@ -27,7 +27,19 @@ impl Checker<'_> {
     pub(super) fn include(&mut self, file: &Name, arguments: &[Argument]) -> Checked<()> {
         let source = self.read(file)?;
         let arguments = self.arguments(arguments)?;
-        let scope = with_stack(|| self.file(source, Some(arguments)))?;
+        let earlier_errors = self.errors.len();
+        let scope = with_stack(|| self.file(source, Some(arguments)));
+        let show_include = |error: Diagnostic| match error
+            .labels
+            .iter()
+            .any(|label| label.span.file == file.span.file)
+        {
+            true => error,
+            false => error.secondary(file.span, "included here"),
+        };
+        let errors = self.errors.split_off(earlier_errors);
+        self.errors.extend(errors.into_iter().map(show_include));
+        let scope = scope.map_err(show_include)?;
         refuse_unused_arguments(&scope, file)?;
         let main = scope.main.ok_or_else(|| {
             Diagnostic::error(format!("`{}` has no `main`", file.text))

@@ -177,7 +177,7 @@ impl<'a> Scanner<'a> {
                         .label(Span::new(self.file, here..here + 1), "")
                         .help(r#"the escapes are \n, \t, \\, \", \` and three decimal digits"#)
                 })?,
-                Some(character) => character,
+                Some(character) => plain(character),
             });
             rest = characters.as_str();
         }

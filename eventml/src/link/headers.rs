@@ -22,7 +22,7 @@ pub(crate) fn check_literal_headers(spec: &Spec) -> Checked<()> {
     with_deep_stack(|| table(spec, &spec.types, &headers).map(drop))
 }
 
-/// The table of the messages whose `headers` are known. A type parameter without a value is `any`.
+/// The table of the messages whose `headers` are known. A type parameter without a value is a name that it does not define.
 pub(super) fn table(
     spec: &Spec,
     types: &Types,
@@ -75,7 +75,7 @@ pub(super) fn table(
     Ok(table)
 }
 
-/// Whether two types have the same values, apart from where either says `any`.
+/// Whether two types have the same values, apart from where either is an unknown parameter.
 fn agree(table: &HeaderTable, first: &Type, second: &Type) -> bool {
     let mut seen = HashSet::new();
     let mut pending = vec![(first, second)];
@@ -85,7 +85,7 @@ fn agree(table: &HeaderTable, first: &Type, second: &Type) -> bool {
             continue;
         }
         match (a, b) {
-            (Type::Any, _) | (_, Type::Any) => {}
+            (Type::Named(_), _) | (_, Type::Named(_)) => {}
             (Type::Pair(a, c), Type::Pair(b, d))
             | (Type::Sum(a, c), Type::Sum(b, d))
             | (Type::Map(a, c), Type::Map(b, d)) => {
@@ -107,9 +107,10 @@ type Arguments = HashMap<TypeId, (Type, usize)>;
 /// Writes types out in full.
 struct Writer<'t> {
     types: &'t Types,
-    /// The name of each `data` type at its arguments.
+    /// The name of each `data` type and parameter at its arguments.
     instances: HashMap<(NamedId, Vec<Type>), Arc<str>>,
-    defined: BTreeMap<Arc<str>, (Type, Span)>,
+    /// What each name stands for, unless it is a parameter, and where it is declared.
+    defined: BTreeMap<Arc<str>, (Option<Type>, Span)>,
     parts: usize,
     limit: usize,
 }
@@ -181,13 +182,9 @@ impl Writer<'_> {
             written.push(argument.clone());
             arguments.insert(variable, (argument, self.parts - before));
         }
-        let cases = match &named.definition {
-            TypeDefinition::Parameter | TypeDefinition::Unbound => return Some(Type::Any),
-            TypeDefinition::Abstract(representation) => {
-                return self.write(*representation, &arguments);
-            }
-            TypeDefinition::Data(cases) => cases,
-        };
+        if let TypeDefinition::Abstract(representation) = named.definition {
+            return self.write(representation, &arguments);
+        }
         let instance = (id, written);
         if let Some(name) = self.instances.get(&instance) {
             return Some(Type::Named(name.clone()));
@@ -197,16 +194,18 @@ impl Writer<'_> {
             true => format!("{}#{}", named.name, self.defined.len()).into(),
         };
         self.instances.insert(instance, name.clone());
-        self.defined.insert(name.clone(), (Type::Any, named.span));
-        let cases = cases
-            .iter()
-            .map(|&(_, case)| self.write(case, &arguments))
-            .collect::<Option<Vec<_>>>()?;
-        let sum = cases
-            .into_iter()
-            .rev()
-            .reduce(|rest, case| Type::Sum(case.into(), rest.into()))?;
-        self.defined.insert(name.clone(), (sum, named.span));
+        self.defined.insert(name.clone(), (None, named.span));
+        if let TypeDefinition::Data(cases) = &named.definition {
+            let cases = cases
+                .iter()
+                .map(|&(_, case)| self.write(case, &arguments))
+                .collect::<Option<Vec<_>>>()?;
+            let sum = cases
+                .into_iter()
+                .rev()
+                .reduce(|rest, case| Type::Sum(case.into(), rest.into()));
+            self.defined.insert(name.clone(), (sum, named.span));
+        }
         Some(Type::Named(name))
     }
 
@@ -216,10 +215,10 @@ impl Writer<'_> {
             let mut chain = vec![name];
             let meaning = loop {
                 match &self.defined[&chain[chain.len() - 1]] {
-                    (Type::Named(next), _) if chain.len() <= self.defined.len() => {
+                    (Some(Type::Named(next)), _) if chain.len() <= self.defined.len() => {
                         chain.push(next.clone())
                     }
-                    (Type::Named(_), span) => {
+                    (Some(Type::Named(_)), span) => {
                         return Err(Diagnostic::error("this type has no values")
                             .label(*span, "its only case holds itself"));
                     }
@@ -229,13 +228,13 @@ impl Writer<'_> {
             for alias in chain {
                 self.defined
                     .entry(alias)
-                    .and_modify(|(ty, _)| *ty = meaning.clone());
+                    .and_modify(|(ty, _)| ty.clone_from(&meaning));
             }
         }
         Ok(self
             .defined
             .into_iter()
-            .map(|(name, (ty, _))| (name, ty))
+            .filter_map(|(name, (ty, _))| Some((name, ty?)))
             .collect())
     }
 }

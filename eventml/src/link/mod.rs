@@ -110,18 +110,39 @@ impl<'s> Configured<'s> {
             Some(value.map(|value| (global, value)))
         });
         self.arguments = all(arguments)?.into_iter().collect();
-        self.headers = all(spec.messages.iter().map(|message| match &message.header {
-            Header::Literal(text) => Ok(Some(text.as_str().into())),
-            Header::Parameter(global) => {
-                let text = self.arguments.get(global).map(header_text).transpose();
-                Ok(text
-                    .map_err(|error| error.secondary(message.span, "the header of this message"))?
-                    .map(Arc::from))
-            }
-        }))?;
+        self.headers =
+            all((0..spec.messages.len()).map(|index| self.configured_header(MessageId(index))))?;
         self.table =
             headers::table(spec, &self.types, &self.headers).map_err(|error| vec![error])?;
         Ok(())
+    }
+
+    /// The header of a message, unless the configuration leaves that or its type open, as it may for one that is not needed.
+    fn configured_header(&self, id: MessageId) -> Result<Option<Arc<str>>, Diagnostic> {
+        let message = &self.spec.messages[id.0];
+        let is_open = |named| {
+            matches!(
+                self.types.named(named).definition,
+                TypeDefinition::Parameter | TypeDefinition::Unbound
+            )
+        };
+        if !self.needed.messages.contains(&id)
+            && self
+                .types
+                .named_in(vec![message.body])
+                .into_iter()
+                .any(is_open)
+        {
+            return Ok(None);
+        }
+        let text = match &message.header {
+            Header::Literal(text) => Some(Ok(text.clone())),
+            Header::Parameter(global) => self.arguments.get(global).map(header_text),
+        };
+        let text = text
+            .transpose()
+            .map_err(|error| error.secondary(message.span, "the header of this message"))?;
+        Ok(text.map(Arc::from))
     }
 
     /// An error for each parameter that is needed and not given.

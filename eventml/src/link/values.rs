@@ -161,13 +161,16 @@ impl<'a> Values<'a> {
                 self.scope.push((name.clone(), local, parameter));
                 let body = self.check(body, result)?;
                 self.scope.pop();
-                ExprKind::Lambda(
-                    vec![Pattern {
-                        kind: PatternKind::Bind(local),
-                        ty: parameter,
-                    }],
-                    body.into(),
-                )
+                let pattern = Pattern {
+                    kind: PatternKind::Bind(local),
+                    ty: parameter,
+                };
+                match body.kind {
+                    ExprKind::Lambda(more, inner) => {
+                        ExprKind::Lambda(std::iter::once(pattern).chain(more).collect(), inner)
+                    }
+                    _ => ExprKind::Lambda(vec![pattern], body.into()),
+                }
             }
             TermKind::If(condition, consequent, alternative) => {
                 let boolean = self.types.constant(Constructor::Bool);

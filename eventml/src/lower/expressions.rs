@@ -7,8 +7,14 @@ use super::functions::{Argument, Operand};
 use crate::limits::with_stack;
 use crate::typed::{Expr, ExprKind, Literal};
 
+/// The most elements that are added to a bag one by one.
+const ADDED_ELEMENTS: usize = 32;
+
 /// How many elements of a list or a bag nest in one IR expression.
-const NESTED_ELEMENTS: usize = 32;
+const NESTED_ELEMENTS: usize = 4;
+
+/// The largest constant that becomes part of another. Each level of nesting copies it again.
+const FOLDED_BYTES: usize = 1024;
 
 impl<'c> Lowerer<'c> {
     pub(super) fn value(&mut self, expr: &'c Expr) -> ir::Expr {
@@ -17,7 +23,7 @@ impl<'c> Lowerer<'c> {
 
     /// An expression that may not be evaluated, with its own bindings inside it.
     pub(super) fn branch(&mut self, expr: &'c Expr) -> ir::Expr {
-        self.scope(|lowerer| lowerer.value(expr))
+        self.scope(|lowerer| lowerer.branch_value(expr))
     }
 
     pub(super) fn evaluate(&mut self, expr: &'c Expr) -> Operand<'c> {
@@ -25,7 +31,7 @@ impl<'c> Lowerer<'c> {
             return ir::Expr::unit().into();
         }
         self.force_tail_at(expr);
-        with_stack(|| self.evaluate_kind(expr))
+        with_stack(|| self.relaying(expr, |lowerer| lowerer.evaluate_kind(expr)))
     }
 
     fn evaluate_kind(&mut self, expr: &'c Expr) -> Operand<'c> {
@@ -92,24 +98,39 @@ impl<'c> Lowerer<'c> {
         if let Some(constants) = constants(&items) {
             return Value::list(constants).into();
         }
-        let mut list = ir::Expr::unit();
-        for (index, item) in items.into_iter().rev().enumerate() {
-            if index % NESTED_ELEMENTS == 0 {
-                list = self.atom(list, "rest");
-            }
-            list = ir::Expr::prim(Prim::Pair, [item, list]);
-        }
-        list
+        self.chain(ir::Expr::unit(), items.into_iter().rev(), |list, item| {
+            ir::Expr::prim(Prim::Pair, [item, list])
+        })
+    }
+
+    /// Adds `items` to `empty` in turn, without nesting deeply.
+    fn chain(
+        &mut self,
+        empty: ir::Expr,
+        items: impl Iterator<Item = ir::Expr>,
+        add: fn(ir::Expr, ir::Expr) -> ir::Expr,
+    ) -> ir::Expr {
+        (1..).zip(items).fold(empty, |whole, (position, item)| {
+            let is_full = position > 1 && position % NESTED_ELEMENTS == 1;
+            add(
+                if is_full {
+                    self.atom(whole, "items")
+                } else {
+                    whole
+                },
+                item,
+            )
+        })
     }
 
     pub(super) fn bag(&mut self, items: Vec<ir::Expr>) -> ir::Expr {
         if let Some(constants) = constants(&items) {
             return Value::bag(constants).into();
         }
-        if items.len() > NESTED_ELEMENTS {
+        if items.len() > ADDED_ELEMENTS {
             return ir::Expr::prim(Prim::BagOfList, [self.list(items)]);
         }
-        items.into_iter().fold(Value::bag([]).into(), |bag, item| {
+        self.chain(Value::bag([]).into(), items.into_iter(), |bag, item| {
             ir::Expr::prim(Prim::BagAdd, [bag, item])
         })
     }
@@ -125,22 +146,21 @@ pub(super) fn constant(literal: &Literal) -> Value {
     }
 }
 
+/// `item`, if it is a constant that is cheap to copy into a larger one.
+fn foldable(item: &ir::Expr) -> Option<&Value> {
+    match item {
+        ir::Expr::Const(value) if value.bytes().len() <= FOLDED_BYTES => Some(value),
+        _ => None,
+    }
+}
+
 fn constants(items: &[ir::Expr]) -> Option<Vec<Value>> {
-    items
-        .iter()
-        .map(|item| {
-            if let ir::Expr::Const(value) = item {
-                Some(value.clone())
-            } else {
-                None
-            }
-        })
-        .collect()
+    items.iter().map(|item| foldable(item).cloned()).collect()
 }
 
 pub(super) fn pair(first: ir::Expr, second: ir::Expr) -> ir::Expr {
-    match (first, second) {
-        (ir::Expr::Const(first), ir::Expr::Const(second)) => Value::pair(&first, &second).into(),
-        (first, second) => ir::Expr::prim(Prim::Pair, [first, second]),
+    match (foldable(&first), foldable(&second)) {
+        (Some(first), Some(second)) => Value::pair(first, second).into(),
+        _ => ir::Expr::prim(Prim::Pair, [first, second]),
     }
 }

@@ -1,16 +1,17 @@
 //! Keeps `reduce` and `list_ind` lazy in the result for the tail.
 //!
 //! Given a known function that may not need that result, the fold becomes a recursion of its own,
-//! in which each path through the function computes the result once, as late as it can.
+//! in which each path through the function computes the result at most once, and only if it needs it.
 
 use std::collections::{HashMap, HashSet};
 
-use bisim_ir::{self as ir, Kind, MAX_ARITY, Prim};
+use bisim_ir::{self as ir, Kind, MAX_ARITY, Prim, Value};
 
 use super::functions::{Argument, Function, Head, Operand, Origin, Written};
+use super::need::{self, Need};
 use super::{Lowerer, address};
-use crate::limits::with_stack;
-use crate::typed::{Definition, Expr, ExprKind, LocalId, Pattern};
+use crate::limits::LOWERED_EXPRESSIONS;
+use crate::typed::{Definition, Expr, Pattern};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Fold {
@@ -39,17 +40,63 @@ impl Fold {
 
 #[derive(Default)]
 pub(super) struct Folds<'c> {
-    /// The expressions before which a result is to be computed, each with its pattern and its call.
-    pending: HashMap<*const Expr, (&'c Pattern, ir::Expr)>,
+    /// The places of each [`Plan`](need::Plan) not yet reached, with the result's pattern and the call that computes it.
+    places: HashMap<*const Expr, (&'c Pattern, ir::Expr)>,
+    /// Its relays not yet reached, and the branches of those that are being translated.
+    relays: HashSet<*const Expr>,
+    relay_branches: HashSet<*const Expr>,
+    /// `inl result` or `inr ()`, if the path being translated may have computed the result.
+    pub known: Option<ir::Expr>,
     /// The fold for each global function and number of arguments given; `None` if it is strict.
     made: HashMap<(*const Expr, Fold, usize), Option<Function<'c>>>,
 }
 
 impl<'c> Lowerer<'c> {
+    /// Computes the result for the tail, if `expr` is a place that needs it.
     pub(super) fn force_tail_at(&mut self, expr: &Expr) {
-        if let Some((pattern, call)) = self.folds.pending.remove(&address(expr)) {
-            self.bind(pattern, call.into());
+        let Some((pattern, call)) = self.folds.places.remove(&address(expr)) else {
+            return;
+        };
+        let result = match self.folds.known.take() {
+            Some(known) => self.on_side(known, true, |_, result| result, call),
+            None => call,
+        };
+        let result = self.atom(result, "result");
+        self.folds.known = Some(ir::Expr::prim(Prim::Inl, [result.clone()]));
+        self.bind(pattern, result.into());
+    }
+
+    /// Runs `translate` on `expr`. If that is a relay, each branch pairs its value with what it knows.
+    pub(super) fn relaying(
+        &mut self,
+        expr: &Expr,
+        translate: impl FnOnce(&mut Self) -> Operand<'c>,
+    ) -> Operand<'c> {
+        if !self.folds.relays.remove(&address(expr)) {
+            return translate(self);
         }
+        self.folds
+            .relay_branches
+            .extend(expr.children().into_iter().skip(1).map(address));
+        let both = translate(self);
+        let both = self.reify(both, 1);
+        let both = self.atom(both, "relayed");
+        self.folds.known = Some(ir::Expr::prim(Prim::Snd, [both.clone()]));
+        ir::Expr::prim(Prim::Fst, [both]).into()
+    }
+
+    /// The value of a branch, as the expression around it wants it.
+    pub(super) fn branch_value(&mut self, branch: &'c Expr) -> ir::Expr {
+        let value = self.value(branch);
+        if !self.folds.relay_branches.remove(&address(branch)) {
+            return value;
+        }
+        let known = self
+            .folds
+            .known
+            .take()
+            .unwrap_or_else(|| Value::inr(&Value::unit()).into());
+        ir::Expr::prim(Prim::Pair, [value, known])
     }
 
     /// A function of the start and the list, or `function` again if the library's strict fold will do.
@@ -121,22 +168,16 @@ impl<'c> Lowerer<'c> {
         given: usize,
     ) -> Option<Function<'c>> {
         let (leading, head, tail, result) = match (fold, written.parameters.split_at(given)) {
-            _ if given + 2 > MAX_ARITY => return None,
+            _ if given + 2 > MAX_ARITY || self.size > LOWERED_EXPRESSIONS => return None,
             (Fold::Reduce, (leading, [head, result])) => (leading, head, None, result),
             (Fold::Induction, (leading, [head, tail, result])) => {
                 (leading, head, Some(tail), result)
             }
             _ => return None,
         };
-        let mut search = Search {
-            locals: result.locals().collect(),
-            places: Vec::new(),
-            visited: 0,
-        };
-        let need = search.need(written.body);
-        if !self.has_room(search.visited / SEARCH_DISCOUNT, written.body.span)
-            || need == Need::Always
-        {
+        let plan = need::plan(result, written.body);
+        self.count_visits(plan.visited);
+        if plan.need == Need::Always {
             return None;
         }
         let arities: Vec<_> = self
@@ -160,12 +201,14 @@ impl<'c> Lowerer<'c> {
                     lowerer.bind(tail, part(Prim::Snd).into());
                 }
                 let rest = ir::Expr::call(scan.into(), [part(Prim::Snd)]);
-                lowerer.folds.pending.extend(
-                    search
-                        .places
+                let folds = &mut lowerer.folds;
+                folds.places.extend(
+                    plan.places
                         .into_iter()
-                        .map(|place| (place, (result, rest.clone()))),
+                        .map(|place| (address(place), (result, rest.clone()))),
                 );
+                folds.relays.extend(plan.relays.into_iter().map(address));
+                folds.known = None;
                 lowerer.value(written.body)
             });
             let body = ir::Expr::branch(part(Prim::Is(Kind::Unit)), start.into(), step);
@@ -185,61 +228,4 @@ impl<'c> Lowerer<'c> {
             origin: Origin::Unknown,
         })
     }
-}
-
-/// How many expressions can be searched in the time that it takes to translate one.
-const SEARCH_DISCOUNT: usize = 8;
-
-/// On which paths through an expression the result for the tail is computed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Need {
-    Never,
-    Sometimes,
-    Always,
-}
-
-/// Finds the places at which to compute the result: on any path there is at most one, and it
-/// encloses every use on that path.
-struct Search {
-    locals: HashSet<LocalId>,
-    places: Vec<*const Expr>,
-    visited: usize,
-}
-
-impl Search {
-    fn need(&mut self, expr: &Expr) -> Need {
-        self.visited += 1;
-        let earlier = self.places.len();
-        let parts: Vec<_> = expr
-            .children()
-            .into_iter()
-            .map(|child| with_stack(|| self.need(child)))
-            .collect();
-        let need = match (&expr.kind, &parts[..]) {
-            (ExprKind::Local(local), _) if self.locals.contains(local) => None,
-            // A function may be called any number of times, so it gets the result when it is made.
-            (ExprKind::Lambda(..), [Need::Sometimes | Need::Always]) => None,
-            (ExprKind::If(_) | ExprKind::Case(..), [subject, first, others @ ..]) => only_need(&[
-                *subject,
-                if others.iter().all(|need| need == first) {
-                    *first
-                } else {
-                    Need::Sometimes
-                },
-            ]),
-            _ => only_need(&parts),
-        };
-        need.unwrap_or_else(|| {
-            self.places.truncate(earlier);
-            self.places.push(address(expr));
-            Need::Always
-        })
-    }
-}
-
-/// The need of parts that are all evaluated, unless more than one of them uses the result.
-fn only_need(parts: &[Need]) -> Option<Need> {
-    let mut users = parts.iter().copied().filter(|&need| need != Need::Never);
-    let first = users.next().unwrap_or(Need::Never);
-    users.next().is_none().then_some(first)
 }

@@ -309,6 +309,10 @@ impl<'c> Lowerer<'c> {
 
     fn give(&mut self, mut function: Operand<'c>, mut argument: Argument<'c>) -> Operand<'c> {
         let position = function.given.len();
+        if matches!(function.head, Head::Value(ir::Expr::Call(..))) {
+            // Otherwise each further argument would nest the first one deeper.
+            function = self.share(function, "f");
+        }
         let (parameters, arity) = match &function.head {
             Head::Value(_) => (1, 1),
             Head::Function(known) => (known.arities.len(), known.arities[position]),

@@ -3,6 +3,7 @@
 use bisim_ir::{Binding, Expr, Join, Label, Lambda, Var};
 
 use super::Lowerer;
+use crate::limits::LOWERED_EXPRESSIONS;
 
 impl Lowerer<'_> {
     /// `letrec function = lambda in entry`.
@@ -12,7 +13,9 @@ impl Lowerer<'_> {
         mut lambda: Lambda,
         mut entry: Expr,
     ) -> Expr {
-        if only_tail_calls(function, &mut lambda.body) && only_tail_calls(function, &mut entry) {
+        if self.only_tail_calls(function, &mut lambda.body)
+            && self.only_tail_calls(function, &mut entry)
+        {
             return self.join(function, lambda, entry);
         }
         let binding = self.function_binding(function, lambda);
@@ -22,7 +25,7 @@ impl Lowerer<'_> {
 
     /// Binds a function that may call itself. With a loop inside it is not recursive, and can be inlined.
     pub(super) fn function_binding(&mut self, function: Var, mut lambda: Lambda) -> Binding {
-        if !only_tail_calls(function, &mut lambda.body) {
+        if !self.only_tail_calls(function, &mut lambda.body) {
             return Binding::Rec(vec![(function, lambda)]);
         }
         let hints: Vec<_> = lambda
@@ -63,15 +66,20 @@ impl Lowerer<'_> {
             .into(),
         )
     }
-}
 
-fn only_tail_calls(function: Var, expr: &mut Expr) -> bool {
-    let (mut uses, mut pending) = (0, vec![&*expr]);
-    while let Some(expr) = pending.pop() {
-        uses += usize::from(matches!(expr, Expr::Var(var) if *var == function));
-        expr.for_each_child(|child| pending.push(child));
+    fn only_tail_calls(&mut self, function: Var, expr: &mut Expr) -> bool {
+        if self.size > LOWERED_EXPRESSIONS {
+            return false;
+        }
+        let (mut uses, mut visits, mut pending) = (0, 0, vec![&*expr]);
+        while let Some(expr) = pending.pop() {
+            uses += usize::from(matches!(expr, Expr::Var(var) if *var == function));
+            visits += 1;
+            expr.for_each_child(|child| pending.push(child));
+        }
+        self.count_visits(visits);
+        tail_calls(function, expr).len() == uses
     }
-    tail_calls(function, expr).len() == uses
 }
 
 fn tail_calls(function: Var, expr: &mut Expr) -> Vec<&mut Expr> {

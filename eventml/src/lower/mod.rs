@@ -8,6 +8,7 @@ mod expressions;
 mod folds;
 mod functions;
 mod loops;
+mod need;
 mod patterns;
 mod primitives;
 
@@ -54,9 +55,9 @@ pub(crate) fn program(configured: &Configured<'_>) -> Checked<Program> {
         too_large: None,
     };
     let definitions = &configured.spec.definitions;
-    // In this order, only the library's definitions are translated in the middle of another.
+    // In this order, only parameters and the library's definitions are translated in the middle of another.
     for &global in &configured.needed.definitions {
-        if !definitions[global.0].in_library {
+        if !definitions[global.0].in_library && definitions[global.0].body.expr().is_some() {
             lowerer.definition(global);
         }
     }
@@ -74,7 +75,10 @@ pub(crate) fn program(configured: &Configured<'_>) -> Checked<Program> {
     let refuse = |span, cause: String| {
         Diagnostic::error("this program is too large to compile").label(span, cause)
     };
-    if let Some(span) = lowerer.too_large {
+    if lowerer.size > LOWERED_EXPRESSIONS {
+        let span = lowerer
+            .too_large
+            .unwrap_or(definitions[configured.main.0].span);
         return Err(refuse(
             span,
             format!("it passes {LOWERED_EXPRESSIONS} expressions here"),
@@ -142,8 +146,9 @@ impl<'c> Lowerer<'c> {
 
     /// Runs `translate` so that its bindings stay inside its result.
     fn scope(&mut self, translate: impl FnOnce(&mut Self) -> ir::Expr) -> ir::Expr {
-        let outer = std::mem::take(&mut self.block);
+        let (outer, known) = (std::mem::take(&mut self.block), self.folds.known.clone());
         let result = translate(self);
+        self.folds.known = known;
         let (bindings, result) = unbind_last(std::mem::replace(&mut self.block, outer), result);
         ir::Expr::with_bindings(bindings, result)
     }
@@ -182,6 +187,11 @@ impl<'c> Lowerer<'c> {
 
     fn fault(&self, span: Span, cause: &str) -> ir::Expr {
         ir::Expr::Fault(format!("{}: {cause}", self.configured.sources.position(span)).into())
+    }
+
+    /// Counts a walk over expressions, which is much quicker than translating them.
+    fn count_visits(&mut self, visits: usize) {
+        self.size += visits / 16;
     }
 
     /// Counts `size` more expressions, and says whether the program is still within its limit.

@@ -121,7 +121,7 @@ impl<'c> Lowerer<'c> {
     fn arm(&mut self, pattern: &Pattern, matched: ir::Expr, body: &'c Expr) -> ir::Expr {
         self.scope(|lowerer| {
             lowerer.bind(pattern, matched.into());
-            lowerer.value(body)
+            lowerer.branch_value(body)
         })
     }
 

@@ -3,7 +3,7 @@
 use num_bigint::BigInt;
 
 use crate::diagnostic::Diagnostic;
-use crate::limits::INTEGER_DIGITS;
+use crate::limits::{INTEGER_DIGITS, TOKENS};
 use crate::source::{FileId, Span, plain_char};
 
 /// Words that are never names. `input`, `output`, `internal` and `observer` are not here: they are
@@ -50,7 +50,7 @@ pub(super) fn tokenize(file: FileId, text: &str) -> Result<Vec<Token>, Diagnosti
         at: 0,
         fixed: fixed.collect(),
     };
-    let mut tokens: Vec<Token> = Vec::new();
+    let (mut tokens, mut count) = (Vec::<Token>::new(), 0);
     loop {
         lexer.skip_layout()?;
         let start = lexer.at;
@@ -79,10 +79,31 @@ pub(super) fn tokenize(file: FileId, text: &str) -> Result<Vec<Token>, Diagnosti
             ));
         }
         let kind = lexer.token(first)?;
+        count += if let TokenKind::TokList(words) = &kind {
+            1 + words.len()
+        } else {
+            1
+        };
+        if count > TOKENS {
+            return Err(lexer.error(
+                start,
+                format!("a file may have at most {TOKENS} tokens"),
+                "the limit is passed here",
+            ));
+        }
         tokens.push(Token {
             kind,
             span: lexer.span_from(start),
         });
+    }
+}
+
+/// Text copied from a PDF may have a combining accent for the second of two backquotes.
+fn plain(c: char) -> char {
+    if c == '\u{300}' {
+        '`'
+    } else {
+        plain_char(c).unwrap_or(c)
     }
 }
 
@@ -104,9 +125,7 @@ struct Lexer<'t> {
 impl Lexer<'_> {
     /// What is left, with typographic characters in their ASCII forms.
     fn rest(&self) -> impl Iterator<Item = char> {
-        self.text[self.at..]
-            .chars()
-            .map(|c| plain_char(c).unwrap_or(c))
+        self.text[self.at..].chars().map(plain)
     }
 
     fn peek(&self) -> Option<char> {
@@ -182,18 +201,7 @@ impl Lexer<'_> {
         let start = self.at;
         let text = match first {
             '0'..='9' => return self.integer(),
-            '`' if self.looking_at("``") => {
-                let words = self.quoted("``")?;
-                return Ok(TokenKind::TokList(
-                    words
-                        .split(' ')
-                        .filter(|w| !w.is_empty())
-                        .map(String::from)
-                        .collect(),
-                ));
-            }
-            '`' => return self.quoted("`").map(TokenKind::Tok),
-            '"' => return self.quoted("\"").map(TokenKind::Tok),
+            '`' | '"' => return self.quoted(first),
             '\'' => return self.word().map(TokenKind::TypeVariable),
             _ if first.is_ascii_alphabetic() => self.word()?,
             _ if is_symbol_char(first) => self.take_while(is_symbol_char),
@@ -262,13 +270,20 @@ impl Lexer<'_> {
             .ok_or_else(|| self.error(start, "malformed integer", "here"))
     }
 
-    fn quoted(&mut self, quote: &str) -> Result<String, Diagnostic> {
+    /// A token, a token list or a string, which opens with `quote`.
+    fn quoted(&mut self, quote: char) -> Result<TokenKind, Diagnostic> {
         let start = self.at;
-        self.skip(quote.len());
+        let is_typeset = !self.text[start..].starts_with(quote);
+        let length = if self.looking_at("``") { 2 } else { 1 };
+        let delimiter = quote.to_string().repeat(length);
+        // A typesetter may turn the closing backquotes.
+        let turned = "\u{2019}".repeat(length);
+        self.skip(length);
         let mut text = String::new();
-        while !self.eat(quote) {
-            // Between the quotes every character stands for itself, typographic or not.
-            match self.text[self.at..].chars().next() {
+        while !(self.looking_at(&delimiter)
+            || is_typeset && quote == '`' && self.text[self.at..].starts_with(&turned))
+        {
+            match self.peek() {
                 None | Some('\n' | '\r') => {
                     return Err(self
                         .error(
@@ -276,7 +291,7 @@ impl Lexer<'_> {
                             "this quotation does not end on its line",
                             "it starts here",
                         )
-                        .help(format!("close it with {quote}")));
+                        .help(format!("close it with {delimiter}")));
                 }
                 Some('\\') => text.extend(self.escape()?),
                 Some(c) => {
@@ -285,7 +300,16 @@ impl Lexer<'_> {
                 }
             }
         }
-        Ok(text)
+        // A typesetter may also join two backquotes into an opening quotation mark, at both ends.
+        let is_list = length == 2 || self.text[self.at..].starts_with('\u{201c}');
+        self.skip(length);
+        if !is_list {
+            return Ok(TokenKind::Tok(text));
+        }
+        let words = text.split(' ').filter(|word| !word.is_empty());
+        Ok(TokenKind::TokList(
+            words.take(TOKENS).map(String::from).collect(),
+        ))
     }
 
     /// An escape of Standard ML. A gap of layout between two backslashes stands for nothing.
