@@ -191,7 +191,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// As `eval`, with a short cut for the operands that have no tail positions to go round.
-    #[inline(always)]
+    #[inline]
     fn operand(&mut self, node: &'a Node, frame: usize) -> Outcome<Value> {
         match node {
             Node::Read(place) => Ok(self.read(*place, frame).clone()),
@@ -201,7 +201,7 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn read(&self, place: Place, frame: usize) -> &Value {
         match place {
             Place::Static(index) => &self.stack[index as usize],
@@ -210,7 +210,7 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn closure(&self, frame: usize) -> &Heap<Closure> {
         match &self.stack[frame] {
             Value::Function(closure) => closure,
@@ -316,7 +316,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Checks that call, and gives the code to run.
-    #[inline(always)]
+    #[inline]
     fn body(&self, frame: usize) -> Outcome<&'a Node> {
         budget::work(1)?;
         let Value::Function(closure) = &self.stack[frame] else {

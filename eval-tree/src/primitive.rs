@@ -6,7 +6,7 @@ use crate::budget;
 use crate::stop::Outcome;
 use crate::value::{Factory, Value, integer, order};
 
-#[inline(always)]
+#[inline]
 pub fn unary(factory: &Factory, prim: Prim, a: &Value) -> Outcome<Value> {
     Ok(match prim {
         Prim::Not => Value::bool(!a.as_bool()?),
@@ -42,7 +42,7 @@ fn unary_in_bulk(factory: &Factory, prim: Prim, a: &Value) -> Outcome<Value> {
     })
 }
 
-#[inline(always)]
+#[inline]
 pub fn binary(factory: &Factory, prim: Prim, a: &Value, b: &Value) -> Outcome<Value> {
     Ok(match prim {
         Prim::Add => integer::add(a, b)?,
