@@ -34,6 +34,8 @@ pub(crate) fn read_library(path: &Path) -> Result<Source, String> {
 fn source(path: &Path, bytes: io::Result<Vec<u8>>) -> Result<Source, String> {
     let name = path.display().to_string();
     match bytes.and_then(decode) {
+        // Lines that end in a carriage return alone
+        Ok(text) if !text.contains('\n') => Ok(Source::new(name, text.replace('\r', "\n"))),
         Ok(text) => Ok(Source::new(name, text)),
         Err(error) => Err(format!("cannot read `{name}`: {error}")),
     }

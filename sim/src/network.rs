@@ -34,8 +34,8 @@ pub(crate) enum Route {
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Flight {
     pub arrival: u64,
-    /// Breaks ties in the order of sending.
-    serial: u64,
+    /// Breaks ties: what external locations get comes before the next step, and otherwise the first sent.
+    rank: (bool, u64),
     /// When it leaves its sender, after its delay.
     pub departure: u64,
     pub delay: BigInt,
@@ -74,7 +74,7 @@ impl Flight {
     fn new(message: Message, departure: u64, delay: BigInt, cause: Option<u64>) -> Self {
         Self {
             arrival: departure,
-            serial: 0,
+            rank: (false, 0),
             departure,
             delay,
             cause,
@@ -135,7 +135,7 @@ impl Network {
         self.serial += 1;
         self.flights.push(Reverse(Flight {
             arrival: flight.departure.saturating_add(latency),
-            serial: self.serial,
+            rank: (route != Route::Outward, self.serial),
             ..flight
         }));
     }

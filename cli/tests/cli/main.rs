@@ -1,0 +1,10 @@
+mod commands;
+mod errors;
+mod files;
+mod limits;
+mod memory;
+mod protocols;
+mod replay;
+mod run;
+mod snapshots;
+mod support;

@@ -1,0 +1,72 @@
+use std::fs;
+
+use serde_json::json;
+
+use crate::support::{Folder, assert_mentions, fixture, length};
+
+/// Traces recorded from the original EventML. Two tests share them, to use two cores.
+fn conformance(half: usize) {
+    let mut traces: Vec<_> = fs::read_dir(fixture("conformance"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
+    traces.retain(|path| path.extension().unwrap() == "jsonl");
+    traces.sort();
+    assert_eq!(traces.len(), 29);
+    let folder = Folder::with_all("conformance");
+    for trace in traces.iter().skip(half).step_by(2) {
+        let name = trace.file_stem().unwrap().to_str().unwrap();
+        let report = folder.json(0, &format!("replay {name}.esh {name}.jsonl"));
+        assert_eq!(
+            report["events"],
+            folder.read(&format!("{name}.jsonl")).lines().count()
+        );
+        assert_eq!(
+            (length(&report["variants"]), &report["events_without_out"]),
+            (24, &json!(0))
+        );
+    }
+}
+
+#[test]
+fn even_conformance_cases_hold_on_every_variant() {
+    conformance(0);
+}
+
+#[test]
+fn odd_conformance_cases_hold_on_every_variant() {
+    conformance(1);
+}
+
+#[test]
+fn a_wrong_output_is_a_mismatch_at_its_line() {
+    let folder = Folder::with(&["conformance/once.esh", "conformance/once.emlc"]);
+    let wrong =
+        r#"{"at":"n1","header":"other","body":1,"out":[{"to":"sink","header":"res","body":5}]}"#;
+    folder.write("t.jsonl", format!("\n{wrong}"));
+    let replay = "replay once.esh t.jsonl --variant tree --variant tree:O2";
+    assert_mentions(
+        &folder.expect(1, replay).stdout,
+        &[
+            "line 2",
+            "every variant differed",
+            "missing",
+            "2 mismatches",
+        ],
+    );
+    let mismatch = &folder.json(1, replay)["mismatches"][1];
+    assert_eq!(
+        [
+            &mismatch["line"],
+            &mismatch["variant"],
+            &mismatch["found"]["out"]
+        ],
+        [&json!(2), &json!("tree:ord:O2"), &json!([])]
+    );
+    assert_mentions(
+        &folder
+            .expect(1, "bench once.esh --trace t.jsonl --variant tree")
+            .stderr,
+        &["nothing was timed"],
+    );
+}

@@ -1,0 +1,4 @@
+mod panel;
+mod replay;
+mod support;
+mod variants;
