@@ -1,0 +1,1 @@
+//! The Logic of Events: what a class means, as a function of the history.
