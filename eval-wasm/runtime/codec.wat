@@ -2,7 +2,7 @@
 
 ;; The end of the length that was read last.
 (global $cursor (mut i32) (i32.const 0))
-;; A result may not go past this, which leaves room for one more small node.
+;; A result may not go past this, which leaves room for a few small nodes.
 (global $result_end (mut i32) (i32.const 0))
 
 (func $read_length (param $at i32) (result i32)
@@ -129,28 +129,59 @@
   (i32.store offset=RESULT_LENGTH (i32.const 0) (i32.sub (local.get $out) (global.get $hp)))
   (local.get $out))
 
-;; Makes a list of directed messages the result, and gives its end.
+;; Makes a list of directed messages the result, and gives its end. A broadcast's body is encoded once,
+;; and then copied.
 (func $encode_messages (param $list i32) (result i32)
-  (local $out i32) (local $message i32) (local $rest i32) (local $part i32)
+  (local $out i32) (local $rest i32) (local $delay i32) (local $to i32) (local $header i32)
+  (local $body i32) (local $body_at i32) (local $length i32) (local $done i32)
   (local.set $out (call $open_result))
+  (local.set $body (i32.const MOVED))
   (block $malformed
     (loop $next
-      (local.set $message (i32.load offset=FST (local.get $list)))
-      (br_if $malformed (i32.and (i32.add (local.get $message) (i32.const FST)) (i32.const 7)))
-      (local.set $part (i32.load offset=FST (local.get $message)))
-      (if (i32.and (local.get $part) (i32.const 1))
-        (then (br_if $malformed (i32.ne (call $kind (local.get $part)) (i32.const INT)))))
-      (local.set $rest (i32.load offset=SND (local.get $message)))
+      (local.set $rest (i32.load offset=FST (local.get $list)))
       (br_if $malformed (i32.and (i32.add (local.get $rest) (i32.const FST)) (i32.const 7)))
-      (local.set $part (i32.load offset=FST (local.get $rest)))
-      (br_if $malformed (i32.and (i32.add (local.get $part) (i32.const HEADER)) (i32.const 7)))
-      (br_if $malformed (i32.ne (i32.load offset=HEADER (local.get $part)) (i32.const LOC_HEADER)))
+      (local.set $delay (i32.load offset=FST (local.get $rest)))
       (local.set $rest (i32.load offset=SND (local.get $rest)))
       (br_if $malformed (i32.and (i32.add (local.get $rest) (i32.const FST)) (i32.const 7)))
-      (local.set $part (i32.load offset=FST (local.get $rest)))
-      (br_if $malformed (i32.and (i32.add (local.get $part) (i32.const HEADER)) (i32.const 7)))
-      (br_if $malformed (i32.ne (i32.load offset=HEADER (local.get $part)) (i32.const TOK_HEADER)))
-      (local.set $out (call $encode (local.get $message) (local.get $out)))
+      (local.set $to (i32.load offset=FST (local.get $rest)))
+      (local.set $rest (i32.load offset=SND (local.get $rest)))
+      (br_if $malformed (i32.and (i32.add (local.get $rest) (i32.const FST)) (i32.const 7)))
+      (local.set $header (i32.load offset=FST (local.get $rest)))
+      (br_if $malformed
+        (i32.and (i32.or (i32.add (local.get $to) (i32.const HEADER)) (i32.add (local.get $header) (i32.const HEADER)))
+                 (i32.const 7)))
+      (br_if $malformed (i32.ne (i32.load offset=HEADER (local.get $to)) (i32.const LOC_HEADER)))
+      (br_if $malformed (i32.ne (i32.load offset=HEADER (local.get $header)) (i32.const TOK_HEADER)))
+      ;; The first bytes: a pair, and the delay 0.
+      (i32.store16 (local.get $out) (i32.const 0x8007))
+      (local.set $out
+        (if (result i32) (i32.eqz (local.get $delay))
+          (then (i32.add (local.get $out) (i32.const 2)))
+          (else
+            (br_if $malformed (i32.ne (call $kind (local.get $delay)) (i32.const INT)))
+            (call $encode (local.get $delay) (i32.add (local.get $out) (i32.const 1))))))
+      (i32.store16 (local.get $out) (i32.const 0x0607))
+      (local.set $out
+        (call $encode_bytes (local.get $to) (i32.load offset=LENGTH (local.get $to)) (i32.add (local.get $out) (i32.const 2))))
+      (i32.store16 (local.get $out) (i32.const 0x0507))
+      (local.set $out
+        (call $encode_bytes (local.get $header) (i32.load offset=LENGTH (local.get $header))
+                            (i32.add (local.get $out) (i32.const 2))))
+      (if (i32.eq (local.tee $rest (i32.load offset=SND (local.get $rest))) (local.get $body))
+        (then
+          (global.set $work (i64.sub (global.get $work) (i64.extend_i32_u (i32.shr_u (local.get $length) (i32.const 3)))))
+          (if (i64.lt_s (global.get $work) (i64.const 0)) (then (unreachable)))
+          (if (i32.gt_u (local.get $length) (i32.sub (global.get $result_end) (local.get $out)))
+            (then (call $out_of_room) (unreachable)))
+          (local.set $done (i32.const 0))
+          (loop $word
+            (i64.store (i32.add (local.get $out) (local.get $done)) (i64.load (i32.add (local.get $body_at) (local.get $done))))
+            (br_if $word (i32.lt_u (local.tee $done (i32.add (local.get $done) (i32.const 8))) (local.get $length)))))
+        (else
+          (local.set $length
+            (i32.sub (call $encode (local.tee $body (local.get $rest)) (local.tee $body_at (local.get $out)))
+                     (local.get $out)))))
+      (local.set $out (i32.add (local.get $out) (local.get $length)))
       (br_if $next (i32.ne (local.tee $list (i32.load offset=SND (local.get $list))) (i32.const UNIT))))
     (return (call $close_result (local.get $out))))
   (call $stop (i32.const NOT_A_MESSAGE))
@@ -159,7 +190,7 @@
 ;; Writes a value at `$out`, and gives its end. The stack above $hp holds frames of two words: a second
 ;; half and zero, or the rest of a container's contents and the $hp to go back to after them.
 (func $encode (param $value i32) (param $out i32) (result i32)
-  (local $base i32) (local $frame i32) (local $kind i32) (local $length i32) (local $done i32) (local $back i32)
+  (local $base i32) (local $frame i32) (local $kind i32) (local $length i32) (local $back i32)
   (local.set $base (global.get $hp))
   (loop $visit
     (if (i32.gt_u (local.get $out) (global.get $result_end)) (then (call $out_of_room) (unreachable)))
@@ -196,16 +227,9 @@
           (if (i32.or (i32.eq (local.get $kind) (i32.const TOK_HEADER)) (i32.eq (local.get $kind) (i32.const LOC_HEADER)))
             (then
               (i32.store8 (local.get $out) (i32.add (i32.eq (local.get $kind) (i32.const LOC_HEADER)) (i32.const 0x05)))
-              (local.set $length (i32.load offset=LENGTH (local.get $value)))
-              (if (i32.gt_u (local.get $length) (i32.const 24))
-                (then
-                  (local.set $out (call $encode_bytes (local.get $value) (local.get $length) (local.get $out)))
-                  (br $written)))
-              (i32.store8 offset=1 (local.get $out) (local.get $length))
-              (i64.store offset=2 (local.get $out) (i64.load offset=BYTES (local.get $value)))
-              (i64.store offset=10 (local.get $out) (i64.load offset=BYTES (i32.add (local.get $value) (i32.const 8))))
-              (i64.store offset=18 (local.get $out) (i64.load offset=BYTES (i32.add (local.get $value) (i32.const 16))))
-              (local.set $out (i32.add (i32.add (local.get $out) (i32.const 2)) (local.get $length)))
+              (local.set $out
+                (call $encode_bytes (local.get $value) (i32.load offset=LENGTH (local.get $value))
+                                    (i32.add (local.get $out) (i32.const 1))))
               (br $written)))
           (if (i32.le_u (local.get $value) (i32.const TRUE))
             (then
@@ -250,19 +274,30 @@
     (local.get $big)
     (i32.sub (local.get $length)
              (i32.shr_u (i32.clz (i32.load offset=LENGTH (i32.add (local.get $big) (local.get $length)))) (i32.const 3)))
-    (local.get $out)))
+    (i32.add (local.get $out) (i32.const 1))))
 
-;; Writes a length and that many of an object's bytes, after the first byte at `$out`.
+;; Writes a length, and that many of an object's bytes. It ends at or before $result_end.
 (func $encode_bytes (param $object i32) (param $length i32) (param $out i32) (result i32)
-  (local $rest i32)
-  (call $charge (i64.extend_i32_u (i32.shr_u (local.get $length) (i32.const 3))))
-  (if (i32.gt_u (local.get $length) (i32.sub (global.get $result_end) (local.get $out)))
-    (then (call $out_of_room)))
+  (local $rest i32) (local $done i32)
+  (if (i64.gt_u (i64.add (i64.add (i64.extend_i32_u (local.get $out)) (i64.extend_i32_u (local.get $length))) (i64.const 5))
+                (i64.extend_i32_u (global.get $result_end)))
+    (then (global.set $hp (global.get $end)) (unreachable)))
+  (if (i32.le_u (local.get $length) (i32.const 16))
+    (then
+      (i32.store8 (local.get $out) (local.get $length))
+      (i64.store offset=1 (local.get $out) (i64.load offset=BYTES (local.get $object)))
+      (i64.store offset=9 (local.get $out) (i64.load offset=MORE_BYTES (local.get $object)))
+      (return (i32.add (i32.add (local.get $out) (local.get $length)) (i32.const 1)))))
+  (global.set $work (i64.sub (global.get $work) (i64.extend_i32_u (i32.shr_u (local.get $length) (i32.const 3)))))
+  (if (i64.lt_s (global.get $work) (i64.const 0)) (then (unreachable)))
   (local.set $rest (local.get $length))
   (loop $group
-    (i32.store8 (local.tee $out (i32.add (local.get $out) (i32.const 1)))
+    (i32.store8 (local.get $out)
       (select (i32.or (local.get $rest) (i32.const 0x80)) (local.get $rest) (i32.ge_u (local.get $rest) (i32.const 0x80))))
+    (local.set $out (i32.add (local.get $out) (i32.const 1)))
     (br_if $group (local.tee $rest (i32.shr_u (local.get $rest) (i32.const 7)))))
-  (memory.copy (local.tee $out (i32.add (local.get $out) (i32.const 1)))
-               (i32.add (local.get $object) (i32.const BYTES)) (local.get $length))
+  (loop $word
+    (i64.store (i32.add (local.get $out) (local.get $done))
+               (i64.load offset=BYTES (i32.add (local.get $object) (local.get $done))))
+    (br_if $word (i32.lt_u (local.tee $done (i32.add (local.get $done) (i32.const 8))) (local.get $length))))
   (i32.add (local.get $out) (local.get $length)))

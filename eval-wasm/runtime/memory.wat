@@ -4,9 +4,13 @@
 (global $hp (mut i32) (i32.const HEAP))
 ;; Where $hp stood after the last operation that succeeded.
 (global $mark (mut i32) (i32.const HEAP))
-;; The end of the old objects, and the end at which they are collected too.
+;; The end of the old objects.
 (global $old (mut i32) (i32.const HEAP))
+;; The $hp at which the young objects are collected, and the $old at which all are.
+(global $next_young (mut i32) (i32.const 0))
 (global $next_full (mut i32) (i32.const 0))
+;; How much is allocated between collections.
+(global $nursery (mut i32) (i32.const LEAST_NURSERY))
 ;; The size of memory.
 (global $end (mut i32) (i32.const FIRST_END))
 (global $memory_limit (mut i32) (i32.const 0))
@@ -97,12 +101,36 @@
   (memory.copy (local.get $from) (local.get $top) (local.get $size))
   (global.set $hp (i32.add (local.get $from) (local.get $size)))
   (global.set $old (global.get $hp))
-  (if (local.get $full)
+  (if (i32.const EAGER)
     (then
-      (global.set $next_full
-        (i32.add (global.get $old)
-                 (select (i32.const 256) (i32.add (local.get $size) (i32.const ROOM)) (i32.const EAGER))))))
-  (drop (call $grow (i64.add (i64.extend_i32_u (global.get $hp)) (i64.const FIRST_ROOM)))))
+      (if (local.get $full) (then (global.set $next_full (i32.add (global.get $old) (i32.const 256)))))
+      (drop (call $grow (i64.add (i64.extend_i32_u (global.get $hp)) (i64.const ROOM))))
+      (return)))
+  (if (local.get $full)
+    (then (global.set $next_full (i32.add (i32.add (global.get $old) (local.get $size)) (global.get $nursery))))
+    (else (call $size_nursery (local.get $size))))
+  (global.set $next_young (i32.add (global.get $hp) (global.get $nursery)))
+  (drop (call $grow (i64.add (i64.extend_i32_u (global.get $next_young)) (i64.const ROOM)))))
+
+;; A small nursery stays in the cache, and a large one gives objects time to die. It is resized so that
+;; between a 16th and a 64th survives.
+(func $size_nursery (param $survivors i32)
+  (if (i32.and (i32.gt_u (local.get $survivors) (i32.shr_u (global.get $nursery) (i32.const 4)))
+               (i32.lt_u (global.get $nursery) (i32.const MOST_NURSERY)))
+    (then (global.set $nursery (i32.shl (global.get $nursery) (i32.const 1)))))
+  (if (i32.and (i32.lt_u (local.get $survivors) (i32.shr_u (global.get $nursery) (i32.const 6)))
+               (i32.gt_u (global.get $nursery) (i32.const LEAST_NURSERY)))
+    (then (global.set $nursery (i32.shr_u (global.get $nursery) (i32.const 1))))))
+
+;; Touches the pages that the first steps will use, since the first use of one costs several steps.
+(func $touch_nursery
+  (local $at i32)
+  (local.set $at (global.get $hp))
+  (loop $page
+    (i32.store (local.get $at) (i32.const 0))
+    (br_if $page
+      (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 4096)))
+                (i32.add (global.get $next_young) (i32.const 8192))))))
 
 ;; Forwards every value between two addresses. Other headers look like integers, so only the
 ;; contents of names and big numbers have to be skipped.

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use bisim_ir::{Binding, Expr, Label, Lambda, Program, Var};
+use bisim_ir::{Binding, Combinator, Expr, Label, Lambda, Program, Var};
 
 use crate::runtime;
 
@@ -44,6 +44,9 @@ pub(crate) struct Analysis<'p> {
     /// The functions around the expression being walked.
     enclosing: Vec<usize>,
     ended: usize,
+    /// The step function of each `machine`.
+    steps: Vec<&'p Expr>,
+    has_from: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -71,6 +74,8 @@ impl<'p> Analysis<'p> {
             joins: vec![JoinFacts::default(); program.names.len()],
             enclosing: Vec::new(),
             ended: 0,
+            steps: Vec::new(),
+            has_from: false,
         };
         for global in &program.globals {
             analysis.binding(global, None);
@@ -91,6 +96,20 @@ impl<'p> Analysis<'p> {
 
     pub fn is_used(&self, var: Var) -> bool {
         self.vars[var.index()].used
+    }
+
+    /// Whether any process may look at the sender of an event.
+    pub fn uses_sender(&self) -> bool {
+        let ignores_sender = |step: &&Expr| {
+            let function = match step {
+                Expr::Lambda(lambda) => Some(self.index(lambda)),
+                Expr::Var(var) => self.function_of(*var),
+                _ => None,
+            };
+            let sender = function.and_then(|index| self.functions[index].lambda.params.get(2));
+            sender.is_some_and(|&sender| !self.is_used(sender))
+        };
+        self.has_from || !self.steps.iter().all(ignores_sender)
     }
 
     /// Whether the body of this join jumps to it.
@@ -250,9 +269,16 @@ impl<'p> Analysis<'p> {
                 join.loops |= join.in_body;
                 arguments.iter().for_each(|arg| self.expr(arg, false));
             }
-            Expr::Const(_) | Expr::Fault(_) | Expr::Prim(..) | Expr::Class(..) => {
-                expr.for_each_child(|child| self.expr(child, false));
+            Expr::Class(combinator, operands) => {
+                match combinator {
+                    Combinator::From(_) => self.has_from = true,
+                    Combinator::Machine => self.steps.push(&operands[1]),
+                    _ => {}
+                }
+                operands.iter().for_each(|part| self.expr(part, false));
             }
+            Expr::Prim(_, operands) => operands.iter().for_each(|part| self.expr(part, false)),
+            Expr::Const(_) | Expr::Fault(_) => {}
         }
     }
 }

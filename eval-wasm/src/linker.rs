@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 
-use bisim_ir::{CompileError, Kind, Limits, Options, Program};
+use bisim_ir::{Combinator, CompileError, Expr, Kind, Limits, Options, Program};
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -19,8 +19,9 @@ const PAGE: u32 = 1 << 16;
 const MAX_HEAP: u32 = 0xf000_0000;
 /// The most that constants may take.
 const MAX_IMAGE: usize = 1 << 30;
-/// Young objects are collected once there are this many bytes of them, which stay in the cache.
-const NURSERY: u32 = 128 << 10;
+/// Bounds on the bytes that are allocated between collections.
+const LEAST_NURSERY: u32 = 32 << 10;
+const MOST_NURSERY: u32 = 1 << 20;
 /// The room that a step has without growing memory.
 const ROOM: u32 = 256 << 10;
 
@@ -48,6 +49,9 @@ pub(crate) fn link(program: &Program, options: Options) -> Result<String, Compil
     let mut constants = Constants::default();
     constants.set("HASH_SEED", random.random::<u64>());
     constants.set("STACK_MARGIN", output.largest_frame.div_ceil(1024) + 1);
+    let is_machine = matches!(program.main, Expr::Class(Combinator::Machine, _));
+    constants.set("IS_MACHINE", u8::from(is_machine));
+    constants.set("USES_SENDER", u8::from(user.uses_sender()));
     constants.add_layout();
     constants.add_options(options);
     constants.add_atoms(&mut output.image);
@@ -56,7 +60,7 @@ pub(crate) fn link(program: &Program, options: Options) -> Result<String, Compil
         let cause = "the program's constants take more than 1 GiB".to_owned();
         return Err(CompileError::Backend(cause));
     }
-    let first_end = (image.end + NURSERY + ROOM).next_multiple_of(PAGE);
+    let first_end = (image.end + LEAST_NURSERY + ROOM).next_multiple_of(PAGE);
     constants.add_memory(&image, first_end);
 
     let mut functions = output.functions;
@@ -133,6 +137,7 @@ impl Constants {
             ("CODE", Pointer::Boxed.word(1)),
             ("LENGTH", Pointer::Boxed.word(1)),
             ("BYTES", Pointer::Boxed.word(2)),
+            ("MORE_BYTES", Pointer::Boxed.word(4)),
             ("INT", Kind::Int as u32),
             ("TOK", Kind::Tok as u32),
             ("PAIR", Kind::Pair as u32),
@@ -166,9 +171,7 @@ impl Constants {
     }
 
     fn add_options(&mut self, options: Options) {
-        let eager = options.eager_collection;
-        self.set("EAGER", u8::from(eager));
-        self.set("NURSERY", if eager { 0 } else { NURSERY });
+        self.set("EAGER", u8::from(options.eager_collection));
         self.add_limits(["STEP_WORK", "STEP_DEPTH", "STEP_MEMORY"], options.limits);
         let others = options.limits.between_steps();
         self.add_limits(["OTHER_WORK", "OTHER_DEPTH", "OTHER_MEMORY"], others);
@@ -197,7 +200,8 @@ impl Constants {
             ("NAME_MASK", image.name_mask),
             ("HEAP", image.end),
             ("FIRST_END", first_end),
-            ("FIRST_ROOM", NURSERY + ROOM),
+            ("LEAST_NURSERY", LEAST_NURSERY),
+            ("MOST_NURSERY", MOST_NURSERY),
             ("ROOM", ROOM),
             ("MAX_HEAP", MAX_HEAP),
         ]);

@@ -79,7 +79,10 @@ impl Process for Running {
         self.sandbox.run(input, |store, at, stack| {
             self.step.call(store, (at, sender, header, body, stack))
         })?;
-        outputs.extend_from_slice(self.sandbox.result());
+        // Most steps output nothing, and need not call `memcpy` to do so.
+        if let result @ [_, ..] = self.sandbox.result() {
+            outputs.extend_from_slice(result);
+        }
         Ok(())
     }
 
@@ -103,54 +106,67 @@ struct Sandbox {
     recover: TypedFunc<(), u32>,
 }
 
-/// Calls an export with the address of its input and the KiB of stack that it may use.
-trait Operation: Fn(&mut Store<()>, u32, u32) -> wasmtime::Result<()> {}
-
-impl<F: Fn(&mut Store<()>, u32, u32) -> wasmtime::Result<()>> Operation for F {}
-
 impl Sandbox {
-    /// Runs an operation on this thread's stack, and again on a deep one if that is not enough.
+    /// Runs an operation, which calls an export with the address of its input and the KiB of stack that
+    /// it may use. All that is rare is left to [`Self::persist`].
+    #[inline]
     fn run<const N: usize>(
         &mut self,
         input: [&[u8]; N],
         operation: impl Fn(&mut Store<()>, u32, u32) -> wasmtime::Result<()>,
     ) -> Result<(), Stop> {
-        let left = stacker::remaining_stack().unwrap_or(0);
-        if let Some(spare) = left.checked_sub(STACK_RESERVE) {
-            let stack = spare.min(64 << 20) >> 10;
-            match self.attempt(input, &operation, stack as u32) {
+        let stack = spare_stack();
+        let mut trap = None;
+        if stack > 0 && length(&input) <= INBOX_SIZE as usize {
+            self.write(INBOX, &input);
+            match operation(&mut self.store, INBOX, stack) {
                 Ok(()) => return Ok(()),
-                Err(Failure::Stop(stop)) => return Err(stop),
-                Err(Failure::Stack) => {}
+                Err(error) => trap = Some(error),
             }
         }
-        self.run_deep(input, &operation)
+        self.persist(&input, &operation, stack, trap)
     }
 
-    /// Here Wasmtime's own check guards the stack, so the module need not estimate its frames.
+    /// Goes on with an operation on this thread's stack, and then on a deep one if that is not enough.
     #[cold]
-    fn run_deep<const N: usize>(
+    fn persist(
         &mut self,
-        input: [&[u8]; N],
-        operation: &impl Operation,
+        input: &[&[u8]],
+        operation: Operation<'_>,
+        stack: u32,
+        trap: Option<wasmtime::Error>,
     ) -> Result<(), Stop> {
-        let size = self.store.engine().get_max_wasm_stack() + 16 * STACK_RESERVE;
-        stacker::grow(size, || self.attempt(input, operation, u32::MAX)).map_err(|failure| {
-            match failure {
-                Failure::Stop(stop) => stop,
-                Failure::Stack => Stop::Limit(Limit::Depth),
-            }
+        let mut result = match trap {
+            _ if stack == 0 => Err(Failure::Stack),
+            Some(trap) => self.recover(&trap),
+            None => Ok(()),
+        };
+        result = result.and_then(|()| self.attempt(input, operation, stack));
+        if let Err(Failure::Stack) = result {
+            // Here Wasmtime's own check guards the stack, so the module's estimate need not.
+            let size = self.store.engine().get_max_wasm_stack() + 16 * STACK_RESERVE;
+            result = stacker::grow(size, || self.attempt(input, operation, u32::MAX));
+        }
+        result.map_err(|failure| match failure {
+            Failure::Stop(stop) => stop,
+            Failure::Stack => Stop::Limit(Limit::Depth),
         })
     }
 
-    fn attempt<const N: usize>(
+    /// Repeats an operation for as long as it only runs out of room.
+    fn attempt(
         &mut self,
-        input: [&[u8]; N],
-        operation: &impl Operation,
+        input: &[&[u8]],
+        operation: Operation<'_>,
         stack: u32,
     ) -> Result<(), Failure> {
         loop {
-            let at = self.write(input)?;
+            let at = u32::try_from(length(input))
+                .ok()
+                .and_then(|length| self.reserve.call(&mut self.store, length).ok())
+                .filter(|&at| at != 0)
+                .ok_or(Failure::Stop(Stop::Limit(Limit::Memory)))?;
+            self.write(at, input);
             match operation(&mut self.store, at, stack) {
                 Ok(()) => return Ok(()),
                 Err(trap) => self.recover(&trap)?,
@@ -158,28 +174,18 @@ impl Sandbox {
         }
     }
 
-    /// Copies the parts of an input into memory, one after another, and gives their address.
-    fn write<const N: usize>(&mut self, input: [&[u8]; N]) -> Result<u32, Failure> {
-        let length: usize = input.iter().map(|part| part.len()).sum();
-        let at = match length <= INBOX_SIZE as usize {
-            true => INBOX,
-            false => u32::try_from(length)
-                .ok()
-                .and_then(|length| self.reserve.call(&mut self.store, length).ok())
-                .filter(|&at| at != 0)
-                .ok_or(Failure::Stop(Stop::Limit(Limit::Memory)))?,
-        };
+    /// Copies the parts of an input into memory, one after another.
+    #[inline]
+    fn write(&mut self, at: u32, input: &[&[u8]]) {
         let mut room = &mut self.memory.data_mut(&mut self.store)[at as usize..];
         for part in input {
             let (place, rest) = room.split_at_mut(part.len());
             place.copy_from_slice(part);
             room = rest;
         }
-        Ok(at)
     }
 
     /// Undoes an operation that trapped, and succeeds if it should be tried again.
-    #[cold]
     fn recover(&mut self, trap: &wasmtime::Error) -> Result<(), Failure> {
         let overflowed = matches!(trap.downcast_ref(), Some(Trap::StackOverflow));
         let stop = match self.recover.call(&mut self.store, ()) {
@@ -196,6 +202,7 @@ impl Sandbox {
     }
 
     /// The bytes that the last operation gave.
+    #[inline]
     fn result(&self) -> &[u8] {
         let memory = self.memory.data(&self.store);
         let [at, length, _] = report(memory);
@@ -203,10 +210,23 @@ impl Sandbox {
     }
 }
 
+type Operation<'o> = &'o dyn Fn(&mut Store<()>, u32, u32) -> wasmtime::Result<()>;
+
 /// Why an attempt at an operation did not succeed.
 enum Failure {
     Stop(Stop),
     Stack,
+}
+
+/// The KiB of this thread's stack that the module may use. It is capped, since a thread with no
+/// bound may claim more than it can get.
+fn spare_stack() -> u32 {
+    let left = stacker::remaining_stack().unwrap_or(0).min(8 << 20);
+    (left.saturating_sub(STACK_RESERVE) >> 10) as u32
+}
+
+fn length(input: &[&[u8]]) -> usize {
+    input.iter().map(|part| part.len()).sum()
 }
 
 fn report(memory: &[u8]) -> [usize; 3] {
