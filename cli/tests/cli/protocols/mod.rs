@@ -1,45 +1,92 @@
 //! The built-in protocols, over many seeds. `BISIM_SEEDS=200` runs more than the usual quick share.
 
-mod two_thirds;
+mod aneris;
+mod byzantine;
+mod consensus;
+mod paxos;
+mod unruly;
 
 use std::ops::Range;
 
 use bisim::System;
 use bisim::diversity::{Choices, Engine};
-use bisim::ir::Limits;
+use bisim::ir::{Limits, Value};
 use bisim::sim::{End, Probability, Recording, Scenario, simulate};
+use bisim::trace::Message;
+
+/// The number of seeds, if a full run was asked for.
+fn full_run() -> Option<u64> {
+    std::env::var("BISIM_SEEDS")
+        .ok()
+        .map(|count| count.parse().unwrap())
+}
 
 fn seeds() -> Range<u64> {
-    0..std::env::var("BISIM_SEEDS").map_or(20, |count| count.parse().unwrap())
+    0..full_run().unwrap_or(20)
 }
 
 fn built_in(name: &str) -> System {
     System::load(name, Limits::DEFAULT).unwrap()
 }
 
-/// The default workload, with duplication, and a crash whose victim and step vary with the seed.
-fn troubled(system: &System, seed: u64) -> Scenario {
-    let calm = system.scenario(None).unwrap();
-    let victim = calm.replicas[seed as usize % calm.replicas.len()].clone();
+fn message(from: &str, at: &str, header: &str, body: Value) -> Message {
+    Message {
+        at: at.into(),
+        from: from.into(),
+        header: header.into(),
+        body,
+    }
+}
+
+fn halves(pair: &Value) -> (Value, Value) {
+    let (first, second) = pair.as_ref().as_pair().unwrap();
+    (first.to_value(), second.to_value())
+}
+
+fn chance(probability: f64) -> Probability {
+    Probability::new(probability).unwrap()
+}
+
+/// The default workload, with nothing going wrong.
+fn calm(system: &System, seed: u64) -> Scenario {
     Scenario {
         seed,
-        duplicate: Probability::new(0.2).unwrap(),
-        crashes: vec![(victim, seed * 37 % 150)],
         choices: Choices::alone(Engine::Tree.into()),
         steps: Some(1_000_000),
+        ..system.scenario(None).unwrap()
+    }
+}
+
+/// Adds duplication, and a crash whose victim and step vary with the seed.
+fn troubled(system: &System, calm: Scenario) -> Scenario {
+    let victim = calm.replicas[calm.seed as usize % calm.replicas.len()].clone();
+    let steps = simulated(system, &calm).lines.len() as u64;
+    Scenario {
+        duplicate: chance(0.2),
+        crashes: vec![(victim, calm.seed * 37 % steps)],
         ..calm
     }
 }
 
-/// Runs a scenario that must end by itself, without a fault.
-fn run_to_the_end(system: &System, scenario: &Scenario) -> Recording {
+/// Runs a scenario that must end by itself, without a fault and with no replica at a limit.
+fn simulated(system: &System, scenario: &Scenario) -> Recording {
     let mut recording = Recording::default();
     let report = simulate(&system.builds, scenario, &mut recording).unwrap();
+    let stopped = recording.lines.iter().find(|line| line.out.is_none());
+    let stopped = stopped.map(|line| &line.message.header);
+    let (seed, variant) = (scenario.seed, scenario.choices.fallback);
     assert_eq!(
-        (report.end, report.faults),
-        (End::Quiet, 0),
-        "seed {}",
-        scenario.seed
+        (report.end, report.faults, stopped),
+        (End::Quiet, 0, None),
+        "seed {seed} on {variant:?}"
     );
     recording
+}
+
+/// Runs a scenario in the simulator, and on a network that knows no time.
+fn on_both_networks(system: &System, scenario: &Scenario) -> [Recording; 2] {
+    [
+        simulated(system, scenario),
+        unruly::run(system, scenario, |_, _| Vec::new()),
+    ]
 }
