@@ -59,7 +59,12 @@ pub(crate) fn conflict_error(
 
 fn mismatch_help(types: &Types, found: TypeId, expected: TypeId) -> Option<&'static str> {
     use Constructor::{Bag, Bool, Class, Deq, Function, List, Prop, Tok};
-    Some(match (types.view(found)?.0, types.view(expected)?.0) {
+    let (Some((found, _)), Some((expected, _))) = (types.view(found), types.view(expected)) else {
+        return Some(
+            "a written type variable stands for any type, so it cannot be a particular one",
+        );
+    };
+    Some(match (found, expected) {
         (List, Bag) => "`list/~` turns a list into a bag",
         (Bag, List) => "`bag-to-list` lists a bag in ascending order; `bag-append` joins two bags",
         (Prop, Bool) => {
@@ -67,7 +72,9 @@ fn mismatch_help(types: &Types, found: TypeId, expected: TypeId) -> Option<&'sta
         }
         (Deq, Function) => "`eqof d` is the function of a decider `d`",
         (Function, Deq) => "`(op =)` is the decider of any type",
-        (Function, _) => "this is a function: is an argument missing?",
+        (Function, expected) if expected != Function => {
+            "this is a function: is an argument missing?"
+        }
         (Class, Function) => r"this is a class already; `\_. X` ignores the argument",
         (Tok, List) => "a token list takes two backquotes on each side",
         (found, Bag) if found != Bag => "`{x}` is the bag that holds only `x`",
@@ -175,6 +182,16 @@ impl Checker<'_> {
             return Some(
                 "if this starts a declaration, the definition before it lacks its `;;`".into(),
             );
+        }
+        if self.being_defined.get(name).is_some() {
+            return Some("a function that calls itself is defined with `letrec`".into());
+        }
+        if name
+            .strip_prefix("abs_")
+            .or(name.strip_prefix("rep_"))
+            .is_some_and(|ty| self.scope.types.contains_key(ty))
+        {
+            return Some("only the bindings of an `abstype` can see its conversions".into());
         }
         if name.starts_with(is_symbol_char) {
             return Some(match name {

@@ -304,7 +304,13 @@ impl Checker<'_> {
                     },
                 );
             }
-            let value = checker.infer(&binding.value)?;
+            let outer = checker.being_defined.len();
+            binders
+                .iter()
+                .for_each(|binder| checker.being_defined.push(&binder.name.text, ()));
+            let value = checker.infer(&binding.value);
+            checker.being_defined.truncate(outer);
+            let value = value?;
             let value = checker.coerce(value, pattern.ty).map_err(|error| {
                 binders.iter().take(3).fold(error, |error, binder| {
                     checker.blame_variable_named(error, &binder.name.text)

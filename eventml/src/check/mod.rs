@@ -136,6 +136,8 @@ struct Checker<'i> {
     scope: Scope,
     locals: Stack<Value>,
     type_variables: Stack<TypeId>,
+    /// The names whose values are being checked.
+    being_defined: Stack<()>,
     /// The files being checked, outermost first.
     open_files: Vec<FileId>,
     included_files: usize,
@@ -152,6 +154,7 @@ pub(crate) fn check(source: Source, includes: &dyn Includes) -> Result<Spec, Err
         scope: Scope::default(),
         locals: Stack::default(),
         type_variables: Stack::default(),
+        being_defined: Stack::default(),
         open_files: Vec::new(),
         included_files: 0,
         source_bytes: 0,

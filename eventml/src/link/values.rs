@@ -50,7 +50,10 @@ impl<'a> Values<'a> {
                     .used_as_data
                     .into_iter()
                     .fold(error, |error, used| {
-                        error.secondary(used, format!("this needs to compare `{}`", declared.name))
+                        error.secondary(
+                            used,
+                            format!("here `{}` must hold no function", declared.name),
+                        )
                     })
             })
     }

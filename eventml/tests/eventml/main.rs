@@ -2,4 +2,5 @@
 
 mod config;
 mod initial_messages;
+mod language;
 mod prog;
