@@ -1,6 +1,6 @@
 //! Builds the table of header types, in which abstract types are seen through.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use bisim_ir::{Direction, HeaderTable, Type, with_deep_stack};
@@ -10,7 +10,9 @@ use crate::diagnostic::Diagnostic;
 use crate::limits::{TYPE_PARTS, TYPE_SIZE};
 use crate::source::Span;
 use crate::spec::Spec;
-use crate::typed::{Constructor, Header, Message, NamedId, TypeDefinition, TypeId, Types};
+use crate::typed::{
+    Constructor, Header, Message, MessageId, NamedId, TypeDefinition, TypeId, Types,
+};
 
 /// Refuses a header that has two types whatever the configuration.
 pub(crate) fn check_literal_headers(spec: &Spec) -> Checked<()> {
@@ -19,14 +21,16 @@ pub(crate) fn check_literal_headers(spec: &Spec) -> Checked<()> {
         Header::Parameter(_) => None,
     };
     let headers: Vec<_> = spec.messages.iter().map(literal).collect();
-    with_deep_stack(|| table(spec, &spec.types, &headers).map(drop))
+    with_deep_stack(|| table(spec, &spec.types, &headers, &BTreeSet::new()).map(drop))
 }
 
-/// The table of the messages whose `headers` are known. A type parameter without a value is a name that it does not define.
+/// The table of the messages whose `headers` are known. A type parameter without a value, which none
+/// of the `needed` messages mentions, stands for any data.
 pub(super) fn table(
     spec: &Spec,
     types: &Types,
     headers: &[Option<Arc<str>>],
+    needed: &BTreeSet<MessageId>,
 ) -> Checked<HeaderTable> {
     let mut table = HeaderTable::default();
     let mut writer = Writer {
@@ -36,13 +40,24 @@ pub(super) fn table(
         parts: 0,
         limit: 0,
     };
+    // The first declaration of a header gives its entry, so one that the program relies on must come first.
+    let mut messages: Vec<_> = (0..)
+        .map(MessageId)
+        .zip(spec.messages.iter().zip(headers))
+        .collect();
+    messages.sort_by_key(|(id, _)| !needed.contains(id));
     let mut bodies = Vec::new();
-    for (message, header) in spec.messages.iter().zip(headers) {
+    for (_, (message, header)) in messages {
         if let Some(header) = header {
             bodies.push((message, header, writer.body(message)?));
         }
     }
-    table.types = writer.definitions()?;
+    let definitions = writer.definitions()?;
+    table.types.extend(
+        definitions
+            .iter()
+            .filter_map(|(name, ty)| Some((name.clone(), ty.clone()?))),
+    );
     let mut first_declared: HashMap<&str, &Message> = HashMap::new();
     for (message, header, body) in bodies {
         let Some(earlier) = table.headers.get(header) else {
@@ -63,14 +78,16 @@ pub(super) fn table(
                 .help("messages with one header are one message, so their bodies must have one type"));
         }
         // What one part of the program sends and another receives is internal to the whole.
-        let direction = if earlier.direction == message.direction {
-            message.direction
-        } else {
-            Direction::Internal
-        };
-        table
+        if let Some(entry) = table
             .headers
-            .insert(header.clone(), bisim_ir::Header { direction, body });
+            .get_mut(header)
+            .filter(|entry| entry.direction != message.direction)
+        {
+            entry.direction = Direction::Internal;
+        }
+    }
+    for (name, _) in definitions {
+        table.types.entry(name).or_insert(Type::Any);
     }
     Ok(table)
 }
@@ -209,8 +226,8 @@ impl Writer<'_> {
         Some(Type::Named(name))
     }
 
-    /// The `data` types met. One with a single case may be just another, which is then put in its place.
-    fn definitions(mut self) -> Checked<BTreeMap<Arc<str>, Type>> {
+    /// The named types met. A `data` type with a single case may be just another, which is then put in its place.
+    fn definitions(mut self) -> Checked<Vec<(Arc<str>, Option<Type>)>> {
         for name in self.defined.keys().cloned().collect::<Vec<_>>() {
             let mut chain = vec![name];
             let meaning = loop {
@@ -234,7 +251,7 @@ impl Writer<'_> {
         Ok(self
             .defined
             .into_iter()
-            .filter_map(|(name, (ty, _))| Some((name, ty?)))
+            .map(|(name, (ty, _))| (name, ty))
             .collect())
     }
 }

@@ -112,29 +112,14 @@ impl<'s> Configured<'s> {
         self.arguments = all(arguments)?.into_iter().collect();
         self.headers =
             all((0..spec.messages.len()).map(|index| self.configured_header(MessageId(index))))?;
-        self.table =
-            headers::table(spec, &self.types, &self.headers).map_err(|error| vec![error])?;
+        self.table = headers::table(spec, &self.types, &self.headers, &self.needed.messages)
+            .map_err(|error| vec![error])?;
         Ok(())
     }
 
-    /// The header of a message, unless the configuration leaves that or its type open, as it may for one that is not needed.
+    /// The header of a message, unless the configuration leaves it open, as it may for one that is not needed.
     fn configured_header(&self, id: MessageId) -> Result<Option<Arc<str>>, Diagnostic> {
         let message = &self.spec.messages[id.0];
-        let is_open = |named| {
-            matches!(
-                self.types.named(named).definition,
-                TypeDefinition::Parameter | TypeDefinition::Unbound
-            )
-        };
-        if !self.needed.messages.contains(&id)
-            && self
-                .types
-                .named_in(vec![message.body])
-                .into_iter()
-                .any(is_open)
-        {
-            return Ok(None);
-        }
         let text = match &message.header {
             Header::Literal(text) => Some(Ok(text.clone())),
             Header::Parameter(global) => self.arguments.get(global).map(header_text),
@@ -187,7 +172,7 @@ impl<'s> Configured<'s> {
             let error = Diagnostic::error(format!("the parameter `{name}` has no value"))
                 .label(span, "the program needs it")
                 .help(format!(
-                    "give it under `%parameters` in {place}, as in `{name} : {example}`"
+                    "give it under `%parameters` in {place}, like this:\n{name} : {example}"
                 ));
             let declared = spec.parameters();
             let given = config.parameters().iter().map(|given| given.name.as_str());

@@ -242,7 +242,7 @@ impl<'a> Values<'a> {
         match example(self.types, ty) {
             example if example.contains("...") => error,
             example => error.help(format!(
-                "a value of type `{expected}` is written like `{example}`"
+                "a value of type `{expected}` is written like this: {example}"
             )),
         }
     }

@@ -1,7 +1,7 @@
 //! Parameters, headers and `include`.
 
 use bisim_eventml::{Error, Source, Spec};
-use bisim_ir::{Direction, Limits, Program, Value};
+use bisim_ir::{Direction, Limits, Program, Type, Value};
 
 use super::{answer, answering, check, config, link, start, step, title};
 
@@ -113,15 +113,7 @@ fn only_the_parameters_that_main_needs_are_required() {
             "parameter K : Type parameter h : Tok List parameter n : Int input m, h : Int input k : K main {main}"
         )
     };
-    assert!(
-        link(&text("Null"), "")
-            .unwrap()
-            .headers
-            .as_ref()
-            .unwrap()
-            .headers
-            .is_empty()
-    );
+    assert!(link(&text("Null"), "").is_ok());
     for (main, name) in [
         (r"Null until m'base", "h"),
         ("Null until k'base", "K"),
@@ -171,6 +163,16 @@ fn one_header_has_one_type() {
             "the header ``x`` has two types"
         );
     }
+}
+
+#[test]
+fn an_unconfigured_type_does_not_loosen_a_header_that_is_read() {
+    let text = "parameter K : Type parameter h : Tok List input a, h : K input b, h : Int input c, h : K main Null until b'base";
+    let program = link(text, "h : ``x``").unwrap();
+    assert_eq!(
+        program.headers.as_ref().unwrap().body_type("x"),
+        Some(&Type::Int)
+    );
 }
 
 const RELAY: &str = r"specification relay parameter T : Type parameter change : T -> T parameter unused : Int
