@@ -11,8 +11,6 @@ use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-/// Beyond this many instructions, a function gets the register allocator that takes linear time.
-const HUGE_FUNCTION: usize = 60_000;
 /// The alignment of a function.
 pub const ALIGNMENT: usize = 16;
 /// The most padding after a function, in units of the alignment.
@@ -23,38 +21,30 @@ pub fn error(cause: impl Display) -> CompileError {
     CompileError::Backend(format!("the JIT cannot compile the program: {cause}"))
 }
 
-/// The code generators for this machine.
+/// The code generator for this machine.
 pub struct Backend {
     pub isa: OwnedTargetIsa,
-    for_huge_functions: OwnedTargetIsa,
 }
 
 impl Backend {
     /// Finds out what this machine can do.
     pub fn host() -> Result<Self, CompileError> {
+        let mut flags = settings::builder();
+        for (name, value) in [
+            ("opt_level", "none"),
+            ("enable_verifier", &cfg!(debug_assertions).to_string()),
+            ("enable_pinned_reg", "true"),
+            // Tail calls need frame pointers, and so does counting frames.
+            ("preserve_frame_pointers", "true"),
+            ("unwind_info", "false"),
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
+        ] {
+            flags.set(name, value).map_err(error)?;
+        }
         let target = cranelift_native::builder().map_err(error)?;
-        let with_allocator = |allocator| {
-            let mut flags = settings::builder();
-            let verify = cfg!(debug_assertions).to_string();
-            for (name, value) in [
-                ("regalloc_algorithm", allocator),
-                ("opt_level", "none"),
-                ("enable_verifier", &verify),
-                ("enable_pinned_reg", "true"),
-                // Tail calls need frame pointers, and so does counting frames.
-                ("preserve_frame_pointers", "true"),
-                ("unwind_info", "false"),
-                ("enable_probestack", "true"),
-                ("probestack_strategy", "inline"),
-            ] {
-                flags.set(name, value).map_err(error)?;
-            }
-            target.finish(settings::Flags::new(flags)).map_err(error)
-        };
-        Ok(Self {
-            isa: with_allocator("backtracking")?,
-            for_huge_functions: with_allocator("single_pass")?,
-        })
+        let isa = target.finish(settings::Flags::new(flags)).map_err(error)?;
+        Ok(Self { isa })
     }
 
     /// The convention of `extern "C"` functions.
@@ -64,11 +54,7 @@ impl Backend {
 
     /// Compiles the function in `context`.
     pub fn compile(&self, name: &str, context: &mut Context) -> Result<Routine, CompileError> {
-        let isa = match context.func.dfg.num_insts() {
-            ..=HUGE_FUNCTION => &self.isa,
-            _ => &self.for_huge_functions,
-        };
-        let compiled = context.compile(isa.as_ref(), &mut ControlPlane::default());
+        let compiled = context.compile(self.isa.as_ref(), &mut ControlPlane::default());
         compiled.map_err(|failure| error(format_args!("{name}: {:?}", failure.inner)))?;
         Ok(Routine {
             name: name.to_owned(),

@@ -15,6 +15,7 @@ use cranelift_codegen::ir::{
 use cranelift_codegen::isa::CallConv;
 use hashbrown::HashMap;
 
+use super::spill;
 use super::unit::Imports;
 use crate::runtime::helpers::{self, Helper};
 use crate::runtime::word::{ADDRESS_SHIFT, WORD, Word};
@@ -102,6 +103,7 @@ impl<'f> Emitter<'f> {
             let failed = self.word(Word::FAILED);
             self.ins().return_(&[failed]);
         }
+        spill::shorten_lifetimes(self.cursor.func);
     }
 
     /// Appends an instruction.

@@ -10,6 +10,7 @@ mod glue;
 mod objects;
 mod predicates;
 mod primitives;
+mod spill;
 mod statics;
 mod unit;
 

@@ -14,6 +14,8 @@ use super::word::{CLOSURE_HEADER, WORD, Word, tag};
 
 /// How much may always be promoted between major collections.
 const LEAST_ALLOWANCE: usize = 128 << 10;
+/// The smallest chunk of the old generation.
+const LEAST_CHUNK: usize = 16 << 10;
 /// How much large containers may allocate before their dead versions are swept.
 const LARGE_NURSERY: usize = 128 << 10;
 /// Under eager collection, one in this many collections is major.
@@ -24,8 +26,6 @@ pub struct OldGeneration {
     space: Space,
     /// The unused part of the last chunk.
     free: Range<usize>,
-    /// The bytes of all objects here.
-    used: usize,
     /// How many more bytes may be promoted, large containers included, before a major collection.
     allowance: usize,
     /// How many collections there have been.
@@ -38,18 +38,9 @@ impl OldGeneration {
         Self {
             space: Space::default(),
             free: 0..0,
-            used: 0,
             allowance: LEAST_ALLOWANCE,
             epoch: 0,
             eager,
-        }
-    }
-
-    fn reserve(&mut self, bytes: usize) {
-        if self.free.len() < bytes {
-            // A collection cannot be refused, so this is the end, as it is for any Rust allocation.
-            let chunk = self.space.grow(2 * bytes);
-            self.free = chunk.unwrap_or_else(|| handle_alloc_error(Layout::new::<Word>()));
         }
     }
 }
@@ -67,20 +58,20 @@ impl Runtime {
         let old = &mut self.old;
         old.epoch += 1;
         let major = old.allowance == 0 || (old.eager && old.epoch.is_multiple_of(EAGER_MAJOR));
-        let mut at_most = self.nursery.space.capacity();
         let mut condemned = Space::default();
         if major {
             condemned = mem::take(&mut old.space);
-            at_most += mem::take(&mut old.used);
             old.free = 0..0;
         }
-        old.reserve(at_most);
 
         let mut copier = Copier {
             condemned: [&self.nursery.space, &condemned],
             shapes: &self.image.shapes,
+            to: &mut old.space,
+            free: old.free.clone(),
             scanned: old.free.start,
-            next: old.free.start,
+            filled: Vec::new(),
+            copied: 0,
             tracer: Tracer::new(old.epoch, major),
         };
         let mut update = |root: &mut Word| *root = copier.forward(*root);
@@ -97,10 +88,8 @@ impl Runtime {
             copier.scan();
         }
 
-        let copied = copier.next - old.free.start;
-        let survived = copied + self.large.sweep(&copier.tracer);
-        old.free.start += copied;
-        old.used += copied;
+        let survived = copier.copied + self.large.sweep(&copier.tracer);
+        old.free = copier.free;
         old.allowance = match major {
             true => LEAST_ALLOWANCE + survived / 2,
             false => old.allowance.saturating_sub(survived),
@@ -113,12 +102,17 @@ impl Runtime {
     }
 }
 
-/// Copies objects to `next`, where there is room for everything that is condemned.
+/// Copies what is reached out of the condemned spaces.
 struct Copier<'a> {
     condemned: [&'a Space; 2],
     shapes: &'a [u16],
+    to: &'a mut Space,
+    free: Range<usize>,
+    /// From here to `free` lie copies whose words have not been forwarded.
     scanned: usize,
-    next: usize,
+    /// More such copies, in earlier chunks.
+    filled: Vec<Range<usize>>,
+    copied: usize,
     tracer: Tracer,
 }
 
@@ -136,13 +130,12 @@ impl Copier<'_> {
         }
         let object = word.address() as *mut Word;
         // SAFETY: by the heap invariant, a word that points into a space points to a whole object of at
-        // least one word. It is copied once, into reserved room, and `scan` then updates the copy's words.
+        // least one word. It is copied once, into fresh room, and `scan` then updates the copy's words.
         unsafe {
             let first = object.read();
             if first.tag() == tag::MOVED {
                 return Word::stamped(word.stamp(), first.address());
             }
-            let copy = self.next;
             let words = match word.tag() {
                 tag::PAIR | tag::BAG | tag::SET | tag::MAP => 2,
                 tag::INL | tag::INR => 1,
@@ -150,28 +143,60 @@ impl Copier<'_> {
                 tag::CLOSURE => CLOSURE_HEADER + (word.field(1).bits() >> 1) as usize,
                 _ => self.shapes[usize::from(word.stamp() >> 3)].into(),
             };
+            let copy = self.take(words * WORD);
             if words == 2 {
                 ptr::copy_nonoverlapping(object, copy as *mut Word, 2);
             } else {
                 ptr::copy_nonoverlapping(object, copy as *mut Word, words);
             }
-            self.next += words * WORD;
             object.write(Word::stamped(tag::MOVED.into(), copy));
             Word::stamped(word.stamp(), copy)
         }
     }
 
-    /// Forwards the words of everything copied so far. The address of a closure's code is even, so it
-    /// passes for an integer.
+    /// The address of room for `bytes`.
+    #[inline]
+    fn take(&mut self, bytes: usize) -> usize {
+        if self.free.len() < bytes {
+            self.add_chunk(bytes);
+        }
+        self.copied += bytes;
+        self.free.start += bytes;
+        self.free.start - bytes
+    }
+
+    #[cold]
+    fn add_chunk(&mut self, bytes: usize) {
+        self.filled.push(self.scanned..self.free.start);
+        // A collection cannot be refused, so this is the end, as it is for any Rust allocation.
+        let chunk = self.to.grow(bytes.max(LEAST_CHUNK));
+        self.free = chunk.unwrap_or_else(|| handle_alloc_error(Layout::new::<Word>()));
+        self.scanned = self.free.start;
+    }
+
+    /// Forwards the words of every copy, and of the copies that this makes.
     fn scan(&mut self) {
-        while self.scanned < self.next {
-            // SAFETY: below `next` lie whole objects, in which all is words but what follows a `BYTES` header.
-            let word = unsafe { &mut *(self.scanned as *mut Word) };
-            self.scanned += WORD;
-            if word.tag() == tag::BYTES {
-                self.scanned += word.address().next_multiple_of(WORD);
-            } else {
+        loop {
+            let latest = mem::replace(&mut self.scanned, self.free.start)..self.free.start;
+            let latest = Some(latest).filter(|copies| !copies.is_empty());
+            match latest.or_else(|| self.filled.pop()) {
+                Some(copies) => self.scan_range(copies),
+                None => return,
+            }
+        }
+    }
+
+    /// The address of a closure's code is even, so it passes for an integer.
+    #[inline]
+    fn scan_range(&mut self, Range { mut start, end }: Range<usize>) {
+        while start < end {
+            // SAFETY: these are whole objects, in which all is words but what follows a `BYTES` header.
+            let word = unsafe { &mut *(start as *mut Word) };
+            start += WORD;
+            if word.is_pointer() {
                 *word = self.forward(*word);
+            } else if word.tag() == tag::BYTES {
+                start += word.address().next_multiple_of(WORD);
             }
         }
     }
