@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bisim::System;
 use bisim::diversity::{Choices, Engine, Variant};
-use bisim::ir::{Containers, Value};
+use bisim::ir::{Containers, Output, Value};
 use bisim::sim::{Recording, Scenario};
 use bisim::trace::Line;
 
@@ -30,6 +30,74 @@ fn adoptions(recording: &Recording) -> usize {
         .iter()
         .filter(|line| &*line.message.header == "paxos adopted")
         .count()
+}
+
+/// Gives `r1` each message in turn, and checks the bodies of its outputs with one header.
+#[track_caller]
+fn converse(watched: &str, script: &[(&str, &str, &str, &[&str])]) {
+    let build = built_in("paxos").builds.get(Engine::Tree.into()).unwrap();
+    let mut process = build.executable.start("r1").unwrap();
+    for (from, header, body, expected) in script {
+        let mut bytes = Vec::new();
+        process
+            .step(
+                message(from, "r1", header, body.parse().unwrap()).event(),
+                &mut bytes,
+            )
+            .unwrap();
+        let outputs = Output::read_sorted(&bytes).unwrap();
+        let seen = outputs.iter().filter(|output| &*output.header == watched);
+        assert_eq!(
+            seen.map(|output| output.body.to_string())
+                .collect::<Vec<_>>(),
+            *expected,
+            "after {header} {body}"
+        );
+    }
+}
+
+#[test]
+fn an_acceptor_keeps_its_promise_and_reports_what_is_open() {
+    converse(
+        "paxos promise",
+        &[
+            ("r1", "paxos accept", r#"[0 1 "a"]"#, &[]),
+            ("r1", "paxos accept", r#"[0 2 "b"]"#, &[]),
+            (
+                "r2",
+                "paxos prepare",
+                "[3 1]",
+                &[r#"[3 (map 1 [0 "a"] 2 [0 "b"])]"#],
+            ),
+            ("r1", "paxos accept", r#"[2 2 "late"]"#, &[]),
+            ("r1", "paxos prepare", "[2 1]", &[]),
+            ("r1", "paxos prepare", "[4 2]", &[r#"[4 (map 2 [0 "b"])]"#]),
+        ],
+    );
+}
+
+#[test]
+fn votes_under_different_ballots_do_not_add_up() {
+    converse(
+        "notify",
+        &[
+            ("client", "propose", r#"[1 "mine"]"#, &[]),
+            ("r2", "paxos accepted", "[0 1]", &[]),
+            ("r1", "paxos tick", "0", &[]),
+            ("r1", "paxos tick", "1", &[]),
+            ("r1", "paxos tick", "2", &[]),
+            (
+                "r1",
+                "paxos adopted",
+                r#"[2 (map 1 [1 "theirs"]) (map 1 [0 "mine"]) unit]"#,
+                &[],
+            ),
+            ("r3", "paxos accepted", "[2 1]", &[]),
+            ("r3", "paxos accepted", "[2 1]", &[]),
+            ("r1", "paxos accepted", "[0 1]", &[]),
+            ("r2", "paxos accepted", "[2 1]", &[r#"[1 "theirs"]"#]),
+        ],
+    );
 }
 
 #[test]
