@@ -9,6 +9,7 @@ mod system;
 pub use bisim_diversity as diversity;
 pub use bisim_eventml as eventml;
 pub use bisim_ir as ir;
+pub use bisim_logic as logic;
 pub use bisim_protocols as protocols;
 pub use bisim_sim as sim;
 pub use bisim_trace as trace;
