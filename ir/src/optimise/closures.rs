@@ -3,37 +3,43 @@
 
 use std::collections::HashMap;
 
-use super::library::{Library, Shapes};
-use crate::{Binding, Combinator, Expr, MAX_ARITY, Names, Prim, Program, Value, Var};
+use super::library::Library;
+use crate::{Binding, Combinator, Expr, MAX_ARITY, Names, Prim, Program, Shape, Value, Var};
 
-/// Replaces every combinator of `program`, and makes `main` one `machine`.
-pub(super) fn fuse(program: &mut Program) {
+/// Replaces every combinator of `program` by a record of shape `class`, and makes `main` one `machine`.
+pub(super) fn fuse(program: &mut Program, class: Shape) {
     let mut fusion = Fusion {
-        library: Library::new(&mut Shapes::of(program)),
+        library: Library::new(class),
         names: &mut program.names,
         shared: HashMap::new(),
     };
     for global in &mut program.globals {
         global.for_each_child_mut(|child| fusion.replace(child));
     }
-    fusion.replace(&mut program.main);
-    let class = fusion.names.var("main");
-    let operands = [
-        fusion.forward("start", class, &["l"]),
-        fusion.forward(
-            "step-main",
-            class,
-            &["l", "state", "sender", "header", "body"],
-        ),
-        fusion.forward("save-state", class, &["state"]),
-        fusion.forward("load-state", class, &["l", "payload"]),
-    ];
-    let main = std::mem::replace(
-        &mut program.main,
-        Expr::Class(Combinator::Machine, operands.into()),
-    );
+    if let Expr::Class(Combinator::Machine, operands) = &mut program.main {
+        operands
+            .iter_mut()
+            .for_each(|operand| fusion.replace(operand));
+    } else {
+        fusion.replace(&mut program.main);
+        let class = fusion.names.var("main");
+        let operands = vec![
+            fusion.forward("start", class, &["l"]),
+            fusion.forward(
+                "step-main",
+                class,
+                &["l", "state", "sender", "header", "body"],
+            ),
+            fusion.forward("save-state", class, &["state"]),
+            fusion.forward("load-state", class, &["l", "payload"]),
+        ];
+        let main = std::mem::replace(
+            &mut program.main,
+            Expr::Class(Combinator::Machine, operands),
+        );
+        program.globals.push(Binding::Value(class, main));
+    }
     program.globals.splice(..0, fusion.library.globals);
-    program.globals.push(Binding::Value(class, main));
 }
 
 struct Fusion<'p> {

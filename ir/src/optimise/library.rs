@@ -12,7 +12,11 @@ static SOURCE: LazyLock<Program> = LazyLock::new(|| {
 });
 
 /// The record shapes that are in use, so that new ones can be told from them.
-pub(super) struct Shapes(BTreeSet<Shape>);
+pub(super) struct Shapes {
+    used: BTreeSet<Shape>,
+    /// Where the search for a free tag goes on.
+    tag: u16,
+}
 
 impl Shapes {
     pub fn of(program: &Program) -> Self {
@@ -31,15 +35,23 @@ impl Shapes {
             }
             expr.for_each_child(|child| pending.push(child));
         }
-        Self(used)
+        Self { used, tag: 0 }
+    }
+
+    /// An unused shape for the records that stand for classes.
+    pub fn for_classes(&mut self) -> Shape {
+        self.fresh(4)
     }
 
     /// An unused shape of at least that many fields. It has more only if every tag is taken.
     pub fn fresh(&mut self, fields: u16) -> Shape {
-        (fields..)
-            .flat_map(|fields| (0..=u16::MAX).map(move |tag| Shape { tag, fields }))
-            .find(|&shape| self.0.insert(shape))
-            .expect("no program has billions of shapes")
+        let tags = (self.tag..=u16::MAX).chain(0..self.tag);
+        let shape = (fields..)
+            .flat_map(|fields| tags.clone().map(move |tag| Shape { tag, fields }))
+            .find(|&shape| self.used.insert(shape))
+            .expect("no program has billions of shapes");
+        self.tag = shape.tag.wrapping_add(1);
+        shape
     }
 }
 
@@ -53,9 +65,10 @@ pub(super) struct Library {
 }
 
 impl Library {
-    pub fn new(shapes: &mut Shapes) -> Self {
+    /// `class` is the shape of the records that stand for classes.
+    pub fn new(class: Shape) -> Self {
         Self {
-            class: shapes.fresh(4),
+            class,
             vars: HashMap::new(),
             labels: HashMap::new(),
             globals: Vec::new(),

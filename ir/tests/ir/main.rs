@@ -1,3 +1,4 @@
 mod codec;
+mod optimise;
 mod text;
 mod verify;
