@@ -2,19 +2,23 @@
 
 mod assignment;
 mod builds;
+mod diff;
 mod panel;
 mod playback;
 mod replay;
 mod sabotage;
+mod samples;
 mod stage;
 mod variant;
 mod verdict;
 
 pub use assignment::{Choices, Seating};
 pub use builds::{Build, Builds};
+pub use diff::{Bounds, Conclusion, Difference, Search, Side, diff};
 pub use panel::{Crash, Divergence, Incident, Panel, Recovery};
 pub use playback::Playback;
 pub use replay::{Abstention, Mismatch, Replay, replay};
+pub use samples::sample_messages;
 pub use stage::{Sharing, Stage, shared_by_majority, shared_by_replicas};
 pub use variant::{Engine, Level, Variant, VariantError};
 pub use verdict::Verdict;

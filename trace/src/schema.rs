@@ -23,6 +23,16 @@ impl Schema {
         self.table.as_ref()
     }
 
+    /// Also declares the headers that only `other` does.
+    pub fn adopt(&mut self, other: &Self) {
+        if let (Some(own), Some(other)) = (&mut self.table, &other.table) {
+            let mut merged = other.clone();
+            merged.headers.append(&mut own.headers);
+            merged.types.append(&mut own.types);
+            *own = merged;
+        }
+    }
+
     /// Whether `name` is one of the locations.
     pub fn is_location(&self, name: &str) -> bool {
         self.locations.contains(name)

@@ -1,6 +1,8 @@
 mod commands;
+mod diff;
 mod errors;
 mod files;
+mod known_faults;
 mod limits;
 mod memory;
 mod protocols;

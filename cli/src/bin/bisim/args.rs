@@ -75,18 +75,20 @@ impl SpecArgs {
     }
 
     /// Creates a file for a result, unless that would destroy one of the command's own inputs.
-    pub fn create(&self, path: &Path, other_input: Option<&Path>) -> Result<fs::File, Failure> {
+    pub fn create<'a>(
+        &'a self,
+        path: &Path,
+        other_inputs: impl IntoIterator<Item = &'a PathBuf>,
+    ) -> Result<fs::File, Failure> {
         let beside = self.spec.with_extension("emlc");
-        let inputs = [
-            Some(&*self.spec),
-            Some(&*beside),
-            self.setting.config.as_deref(),
-            self.setting.library.as_deref(),
-            other_input,
-        ];
-        let mut inputs = inputs
+        let given = [&self.spec]
             .into_iter()
-            .flatten()
+            .chain(&self.setting.config)
+            .chain(&self.setting.library)
+            .chain(other_inputs);
+        let mut inputs = given
+            .cloned()
+            .chain([beside])
             .filter_map(|input| input.canonicalize().ok());
         if path.is_file()
             && path

@@ -3,6 +3,7 @@
 mod args;
 mod bench;
 mod check;
+mod diff;
 mod emit;
 mod init;
 mod lists;
@@ -10,6 +11,7 @@ mod outcome;
 mod replay;
 mod run;
 mod terminal;
+mod trace_file;
 
 use std::process::ExitCode;
 
@@ -35,6 +37,7 @@ enum Command {
     Check(check::Check),
     Run(run::Run),
     Replay(replay::Replay),
+    Diff(diff::Diff),
     Bench(bench::Bench),
     Emit(emit::Emit),
     Variants(lists::Variants),
@@ -54,6 +57,7 @@ impl Command {
             Self::Check(command) => command.execute(),
             Self::Run(command) => command.execute(),
             Self::Replay(command) => command.execute(),
+            Self::Diff(command) => command.execute(),
             Self::Bench(command) => command.execute(),
             Self::Emit(command) => command.execute(),
             Self::Variants(command) => command.execute(),

@@ -18,6 +18,7 @@ use clap::Args;
 use crate::args::{Format, SeedArg, SpecArgs};
 use crate::outcome::{Failure, Status};
 use crate::terminal;
+use crate::trace_file::TraceFile;
 
 /// Simulate the whole system, each location on its own variant and cross-checked by its panel
 #[derive(Args)]
@@ -83,10 +84,7 @@ impl Run {
         warn_of_idle_inputs(&scenario);
 
         let create = |path: &PathBuf| {
-            Ok::<_, Failure>(watch::TraceFile::new(
-                path,
-                self.spec.create(path, self.input.as_deref())?,
-            ))
+            Ok::<_, Failure>(TraceFile::new(path, self.spec.create(path, &self.input)?))
         };
         let trace = self.trace.as_ref().map(create).transpose()?;
         let mut watch = watch::Watch::new(&scenario, trace, self.format.json);

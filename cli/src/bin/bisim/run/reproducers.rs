@@ -4,8 +4,6 @@
 //! finds nothing from keeping its history.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -15,9 +13,8 @@ use bisim::ir::Output;
 use bisim::sim::{self, Observer, Report, Scenario};
 use bisim::trace::{Line, Schema};
 
-use super::watch::TraceFile;
 use crate::outcome::Failure;
-use crate::terminal;
+use crate::trace_file::TraceFile;
 
 /// The saved trace of each location that has one.
 pub type Reproducers = BTreeMap<Arc<str>, PathBuf>;
@@ -41,17 +38,7 @@ pub fn save(
     let mut files = BTreeMap::new();
     for (at, last_step) in last_steps {
         let stem = format!("{}-divergence-{at}-seed-{}", system.name, scenario.seed);
-        let created = create_beside_others(folder, &stem).or_else(|error| {
-            terminal::warn(format!("cannot write to `{}`: {error}", folder.display()));
-            create_beside_others(&std::env::temp_dir(), &stem)
-        });
-        files.insert(
-            at,
-            (
-                created.map_err(|error| Failure::writing(folder, error))?,
-                last_step,
-            ),
-        );
+        files.insert(at, (TraceFile::for_finding(folder, &stem)?, last_step));
     }
     let mut splitter = Splitter {
         schema: &scenario.schema,
@@ -68,20 +55,6 @@ pub fn save(
         .into_iter()
         .map(|(at, (file, _))| Ok((at, file.finish()?)))
         .collect()
-}
-
-/// Creates `STEM.jsonl`, or if that exists, `STEM-2.jsonl` and so on.
-fn create_beside_others(folder: &Path, stem: &str) -> io::Result<TraceFile> {
-    fs::create_dir_all(folder)?;
-    let mut path = folder.join(format!("{stem}.jsonl"));
-    let mut number = 1;
-    loop {
-        match File::create_new(&path) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => number += 1,
-            created => return Ok(TraceFile::new(&path, created?)),
-        }
-        path = folder.join(format!("{stem}-{number}.jsonl"));
-    }
 }
 
 struct Splitter<'s> {

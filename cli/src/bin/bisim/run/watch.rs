@@ -1,9 +1,6 @@
 //! Follows a run in constant memory: the trace and the JSON are written as they happen.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
-use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bisim::ir::Output;
@@ -14,6 +11,7 @@ use serde::Serialize;
 
 use crate::outcome::Failure;
 use crate::terminal;
+use crate::trace_file::TraceFile;
 
 /// How many different outputs the table shows.
 const ROWS: usize = 40;
@@ -62,32 +60,6 @@ impl JsonStream {
             self.pending,
             &terminal::to_json(rest)[1..]
         ))
-    }
-}
-
-pub struct TraceFile {
-    path: PathBuf,
-    file: BufWriter<File>,
-}
-
-impl TraceFile {
-    pub fn new(path: &Path, file: File) -> Self {
-        Self {
-            path: path.to_owned(),
-            file: BufWriter::new(file),
-        }
-    }
-
-    pub fn write(&mut self, schema: &Schema, line: &Line) -> Result<(), Failure> {
-        writeln!(self.file, "{}", schema.line_json(line))
-            .map_err(|error| Failure::writing(&self.path, error))
-    }
-
-    pub fn finish(mut self) -> Result<PathBuf, Failure> {
-        self.file
-            .flush()
-            .map_err(|error| Failure::writing(&self.path, error))?;
-        Ok(self.path)
     }
 }
 
