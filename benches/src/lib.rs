@@ -1,1 +1,4 @@
-//! Criterion benchmarks of Bisim.
+//! What the benchmarks run: protocols in plain Rust, and workloads.
+
+pub mod baseline;
+pub mod workload;

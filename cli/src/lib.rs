@@ -4,6 +4,7 @@
 
 mod error;
 mod files;
+pub mod measure;
 mod system;
 
 pub use bisim_diversity as diversity;

@@ -248,7 +248,7 @@ impl System {
         Ok(Scenario {
             schema: self.schema.clone(),
             replicas: self.replicas().map(Arc::from).collect(),
-            externals: self.locations(true).map(Arc::from).collect(),
+            externals: self.externals().map(Arc::from).collect(),
             inputs: self.inputs(input)?,
             ..Scenario::default()
         })
@@ -257,6 +257,11 @@ impl System {
     /// The configured locations that run the program.
     pub fn replicas(&self) -> impl Iterator<Item = &str> {
         self.locations(false)
+    }
+
+    /// The configured locations that only receive.
+    pub fn externals(&self) -> impl Iterator<Item = &str> {
+        self.locations(true)
     }
 
     fn locations(&self, external: bool) -> impl Iterator<Item = &str> {

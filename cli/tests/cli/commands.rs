@@ -92,11 +92,38 @@ fn lists_and_summaries() {
 }
 
 #[test]
-fn bench_reports_each_variant() {
-    let report = Folder::new().json(0, "bench two-thirds --seed 1 --steps 50 --variant jit");
-    assert_eq!(report["events"], 50);
-    assert_eq!(report["results"][0]["variant"], "jit:ord:O2");
-    for figure in ["ns_per_event", "compile_ms"] {
+fn bench_reports_draws_and_recommends() {
+    let folder = Folder::with(&[
+        "conformance/once.emlc",
+        "conformance/once.jsonl",
+        "conformance/once.esh",
+    ]);
+    folder.write("a<b>&.esh", folder.read("once.esh"));
+    let variants = "--variant jit:hash --variant tree --variant wasm-winch";
+    let report = folder.json(
+        0,
+        &format!("bench a<b>&.esh --config once.emlc --trace once.jsonl {variants} --chart c.svg"),
+    );
+    assert_eq!(
+        (&report["events"], &report["results"][0]["variant"]),
+        (&5.into(), &"jit:hash:O2".into())
+    );
+    for figure in ["ns_per_event", "p99_ns", "compile_ms"] {
         assert!(report["results"][0][figure].as_f64() > Some(0.0));
     }
+    assert_eq!(
+        report["results"][0]["peak_memory_bytes"].is_u64(),
+        cfg!(target_os = "linux")
+    );
+    assert_mentions(
+        &folder.read("c.svg"),
+        &["a&lt;b&gt;&amp;", "wasm-winch:ord:O0"],
+    );
+    let flags = report["recommended"].as_str().unwrap();
+    assert_eq!(
+        folder
+            .expect(0, &format!("run once.esh --input once.jsonl {flags}"))
+            .stderr,
+        ""
+    );
 }

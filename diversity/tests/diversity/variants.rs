@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use bisim_diversity::{Choices, Stage, Variant, shared_by_majority, shared_by_replicas};
+use bisim_diversity::{Choices, Stage, Variant, recommend, shared_by_majority, shared_by_replicas};
 
 use crate::support::variant;
 
@@ -81,4 +81,30 @@ fn a_stage_that_a_majority_shares_is_found() {
         [Stage::Fusion]
     );
     assert_eq!(shared(&["jit:hash", "wasm-winch", "tree", "tree:list"]), []);
+}
+
+#[test]
+fn a_recommendation_is_the_fastest_that_shares_no_stage() {
+    let measured = [
+        ("tree:hash", 40.0),
+        ("tree:O2", 15.0),
+        ("tree", 50.0),
+        ("wasm", 2.0),
+        ("wasm-winch", 30.0),
+        ("jit:hash", 1.0),
+        ("jit:list", 1.1),
+        ("jit", 1.2),
+    ];
+    let costs = measured.map(|(name, cost)| (variant(name), cost));
+    let choices = recommend(&costs, &["a", "b", "c"]).unwrap();
+    assert_eq!(
+        choices.witnesses,
+        Some(vec![variant("wasm-winch"), variant("tree:hash")])
+    );
+    let assigned: Vec<_> = choices.assigned.into_values().collect();
+    assert_eq!(
+        assigned,
+        ["jit:list", "jit", "jit:list:seed=1"].map(variant)
+    );
+    assert!(recommend(&costs[..5], &["a"]).is_none());
 }

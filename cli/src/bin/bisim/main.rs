@@ -39,6 +39,8 @@ enum Command {
     Replay(replay::Replay),
     Diff(diff::Diff),
     Bench(bench::Bench),
+    #[command(hide = true)]
+    PeakMemory(bench::PeakMemory),
     Emit(emit::Emit),
     Variants(lists::Variants),
     Protocols(lists::Protocols),
@@ -59,6 +61,7 @@ impl Command {
             Self::Replay(command) => command.execute(),
             Self::Diff(command) => command.execute(),
             Self::Bench(command) => command.execute(),
+            Self::PeakMemory(command) => command.execute(),
             Self::Emit(command) => command.execute(),
             Self::Variants(command) => command.execute(),
             Self::Protocols(command) => command.execute(),

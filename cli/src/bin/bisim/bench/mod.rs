@@ -1,27 +1,29 @@
 //! `bisim bench`
 
-mod measure;
+mod chart;
+mod memory;
+mod results;
 
+use std::io::Write;
 use std::path::PathBuf;
+use std::time::Instant;
 
-use bisim::System;
-use bisim::diversity::{Choices, Engine, Playback, Variant};
+use bisim::diversity::{Build, Choices, Engine, Playback, Variant};
 use bisim::sim::{self, Recording, Scenario};
 use bisim::trace::Entry;
+use bisim::{System, measure};
 use clap::Args;
-use measure::Measurement;
-use serde::Serialize;
+pub use memory::PeakMemory;
+use results::{Measurement, Results};
 
 use crate::args::{Format, SeedArg, SpecArgs, VariantArgs};
 use crate::outcome::{Failure, Status};
 use crate::replay::Replayed;
-use crate::terminal::{self, count};
+use crate::terminal;
 
-/// Time variants (default: all) on a trace or a simulated run, after checking their outputs
+/// Time variants (default: all) on a trace or a simulated run, and recommend an assignment
 #[derive(Args)]
-#[command(
-    after_help = "Example:\n  bisim bench two-thirds --variant tree --variant jit --variant wasm"
-)]
+#[command(after_help = "Example:\n  bisim bench two-thirds --chart speed.svg")]
 pub struct Bench {
     #[command(flatten)]
     spec: SpecArgs,
@@ -36,18 +38,13 @@ pub struct Bench {
     /// The most steps of the simulated run
     #[arg(long, value_name = "N", default_value_t = 100_000)]
     steps: u64,
+    /// Also draw the results, as SVG
+    #[arg(long, value_name = "FILE")]
+    chart: Option<PathBuf>,
     #[command(flatten)]
     variants: VariantArgs,
     #[command(flatten)]
     format: Format,
-}
-
-#[derive(Serialize)]
-struct Results {
-    events: usize,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    seed: Option<u64>,
-    results: Vec<Measurement>,
 }
 
 impl Bench {
@@ -71,7 +68,9 @@ impl Bench {
         let progress = terminal::progress(Some(2 * variants.len() as u64), "stages");
         let compile = |&variant: &Variant| {
             progress.set_message(format!("compiling {variant}"));
-            measure::compile(&system.builds, variant)
+            let began = Instant::now();
+            let build = system.builds.fresh(variant);
+            build.map(|build| (build, began.elapsed()))
         };
         let compiled = progress
             .wrap_iter(variants.iter())
@@ -85,19 +84,47 @@ impl Bench {
             return replayed.print(&self.format);
         }
 
-        let playback = Playback::new(entries.iter().map(|entry| &entry.line.message));
+        let create = |path| {
+            Ok::<_, Failure>((
+                path,
+                self.spec
+                    .create(PathBuf::as_path(path), self.trace.iter().chain(&self.input))?,
+            ))
+        };
+        let chart = self.chart.as_ref().map(create).transpose()?;
+        let messages = || entries.iter().map(|entry| &entry.line.message);
+        let (playback, job) = (
+            Playback::new(messages()),
+            memory::Job::new(&system.builds, messages())?,
+        );
         let mut results = Vec::new();
-        for (build, compile_time) in compiled {
-            progress.set_message(format!("timing {}", build.variant));
-            results.push(measure::run(&build, compile_time, &playback)?);
-            progress.inc(1);
+        for (
+            Build {
+                variant,
+                executable,
+            },
+            compile_time,
+        ) in progress.wrap_iter(compiled.into_iter())
+        {
+            progress.set_message(format!("timing {variant}"));
+            let stopped =
+                |stop| Failure::at_limit(format!("{variant} did not start again: {stop}"));
+            results.push(Measurement {
+                variant,
+                ns_per_event: measure::ns_per_event(&*executable, &playback).map_err(stopped)?,
+                p99_ns: measure::p99_step_ns(&*executable, &playback).map_err(stopped)?,
+                compile_ms: compile_time.as_secs_f64() * 1e3,
+                peak_memory_bytes: job.peak_bytes(variant, self.spec.setting.limits()),
+            });
         }
         drop(progress);
-        let results = Results {
-            events: entries.len(),
-            seed,
-            results,
-        };
+
+        let results = Results::new(&system, entries.len(), seed, results);
+        if let Some((path, mut file)) = chart {
+            let svg = chart::svg(&results.title(&system.name), &results.results);
+            file.write_all(svg.as_bytes())
+                .map_err(|error| Failure::writing(path, error))?;
+        }
         match self.format.json {
             true => terminal::print_json(&results)?,
             false => terminal::print(results.text(&system.name))?,
@@ -122,32 +149,5 @@ impl Bench {
                 line,
             })
             .collect())
-    }
-}
-
-impl Results {
-    fn text(&self, name: &str) -> String {
-        let fastest = self
-            .results
-            .iter()
-            .map(|result| result.ns_per_event)
-            .fold(f64::INFINITY, f64::min);
-        let row = |result: &Measurement| {
-            [
-                result.variant.to_string(),
-                format!("{:>10.0}", result.ns_per_event),
-                format!("{:>9.1}x", result.ns_per_event / fastest),
-                format!("{:>10.1}", result.compile_ms),
-            ]
-        };
-        let seed = self
-            .seed
-            .map(|seed| format!(" of a run with the seed {seed}"))
-            .unwrap_or_default();
-        let table = terminal::table(
-            ["variant", "  ns/event", "vs fastest", "compile ms"],
-            self.results.iter().map(row),
-        );
-        format!("{name}, {}{seed}\n\n{table}", count(self.events, "event"))
     }
 }
