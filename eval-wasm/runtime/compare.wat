@@ -1,6 +1,9 @@
 ;; Kinds, order, equality and hashing. A walk keeps what it has yet to visit above $hp, as a stack,
 ;; and gives that memory back. An order is a small integer: negative, zero or positive.
 
+;; Whether a table's last update found its key.
+(global $replaced (mut i32) (i32.const FALSE))
+;; The nodes that hashing may still visit.
 (global $hash_budget (mut i32) (i32.const 0))
 
 ;; Kinds of data are numbered in their order, and everything opaque comes after them.

@@ -88,7 +88,9 @@ fn library_text(containers: Containers) -> String {
     let mut constants = HashMap::from([("TABLE", table.to_owned())]);
     let public = [("BAG", Kind::Bag), ("SET", Kind::Set), ("MAP", Kind::Map)];
     constants.extend(public.map(|(name, kind)| (name, (kind as u32).to_string())));
-    let private = ["CLASS", "CHILD", "ENTRY", "NODE", "BUCKET", "BRANCH"];
+    let private = [
+        "CLASS", "CHILD", "ENTRY", "NODE", "LEAF", "BUCKET", "BRANCH",
+    ];
     constants.extend(
         private
             .into_iter()
