@@ -106,10 +106,12 @@ impl Process for Machine {
             let result = self.code.call(runtime, MachineFunction::Step, arguments)?;
             let (next, messages) = result.as_pair().ok_or(Fault::NotMachine)?;
             let next = unless_halted(next)?;
-            runtime.encode_outputs(messages, outputs)?;
-            Ok(next)
+            if messages != Word::UNIT {
+                runtime.encode_outputs(messages, outputs)?;
+            }
+            self.state = next;
+            Ok(())
         });
-        let result = result.map(|next| self.state = next);
         if result.is_err() {
             outputs.truncate(written);
         }

@@ -313,12 +313,15 @@ impl<'f> Emitter<'f> {
         self.propagate(result)
     }
 
-    /// Calls a helper from a cold block. The call preserves every register, so that the code around it
-    /// is as good as if it were not there.
+    /// Calls a helper from a cold block. The call needs no register and preserves them all, so that the
+    /// code around it is as good as if it were not there.
     pub fn rare_helper(&mut self, helper: Helper, operands: &[Value]) -> Value {
         self.imports.stubs.insert(helper.name, helper);
-        let symbol = self.symbol(&stub_symbol(helper), CallConv::PreserveAll, operands.len());
-        self.ins().call(symbol, operands);
+        for (index, &operand) in operands.iter().enumerate() {
+            self.set_register(offset::OPERANDS[index], operand);
+        }
+        let symbol = self.symbol(&stub_symbol(helper), CallConv::PreserveAll, 0);
+        self.ins().call(symbol, &[]);
         let result = self.register(offset::RESULT);
         self.propagate(result);
         let rest = self.cursor.current_block().expect("a block is open");

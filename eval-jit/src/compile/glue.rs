@@ -49,13 +49,13 @@ pub fn entry(imports: &mut Imports, function: &mut Function, arity: usize) -> St
 /// Writes the stub that calls `helper` with all registers preserved, and gives its symbol.
 pub fn stub(imports: &mut Imports, function: &mut Function, helper: Helper) -> String {
     let name = stub_symbol(helper);
-    let takes_frame = helper.name == helpers::DEEPEN.name;
-    let words = helper.operands - usize::from(takes_frame);
-    let (mut emit, mut operands) =
-        Emitter::new(imports, function, &name, CallConv::PreserveAll, words);
-    if takes_frame {
-        operands.push(emit.ins().get_frame_pointer(I64));
-    }
+    let (mut emit, _) = Emitter::new(imports, function, &name, CallConv::PreserveAll, 0);
+    let operands: Vec<_> = if helper.name == helpers::DEEPEN.name {
+        vec![emit.ins().get_frame_pointer(I64)]
+    } else {
+        let offsets = offset::OPERANDS[..helper.operands].iter();
+        offsets.map(|&offset| emit.register(offset)).collect()
+    };
     let result = emit.helper_unchecked(helper, &operands);
     emit.set_register(offset::RESULT, result);
     emit.ins().return_(&[]);

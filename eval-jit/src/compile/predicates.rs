@@ -7,7 +7,7 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 
 use super::expression::{Destination, Target, Translator};
 use super::objects::Operand;
-use crate::runtime::helpers;
+use crate::runtime::helpers::{self, Helper};
 use crate::runtime::word::{KINDS, Word, tag};
 
 fn is_atom(operand: Operand) -> bool {
@@ -80,11 +80,30 @@ impl Translator<'_, '_> {
             .icmp_imm_u(IntCC::Equal, bits, i64::from(tag::POINTER))
     }
 
+    /// Asks `helper` about `operand`, unless that points to nothing and so is data.
+    fn check_data(&mut self, helper: Helper, operand: Operand) -> Value {
+        let word = self.word(operand);
+        let (pointer, yes) = (self.is_pointer(word), self.emit.word(Word::TRUE));
+        let (deep, plain, done) = (self.emit.block(0), self.emit.block(0), self.emit.block(1));
+        self.emit.branch(pointer, deep, plain);
+        self.emit.switch_to(plain);
+        self.emit.jump(done, &[yes]);
+        self.emit.switch_to(deep);
+        let verdict = self.emit.helper(helper, &[word]);
+        self.emit.jump(done, &[verdict]);
+        self.emit.switch_to(done)[0]
+    }
+
+    /// `is-data`.
+    pub fn is_data(&mut self, operand: Operand) -> Operand {
+        let verdict = self.check_data(helpers::IS_DATA, operand);
+        Operand::Flag(self.emit.is_word(verdict, Word::TRUE))
+    }
+
     /// Faults unless `operand` is data, if the program has not promised that it is.
     pub fn require_data(&mut self, operand: Operand) {
         if !self.unit.program.typed && !is_atom(operand) {
-            let word = self.word(operand);
-            self.emit.helper(helpers::REQUIRE_DATA, &[word]);
+            self.check_data(helpers::REQUIRE_DATA, operand);
         }
     }
 

@@ -26,7 +26,7 @@ impl Translator<'_, '_> {
             Prim::Lt | Prim::Le | Prim::Eq => self.comparison(prim, operand(0), operand(1)),
             Prim::Not => self.not(operand(0)),
             Prim::Is(kind) => self.is_kind(operand(0), kind),
-            Prim::IsData => self.helper(helpers::IS_DATA, operands),
+            Prim::IsData => self.is_data(operand(0)),
 
             Prim::Pair => self.construct(PAIR, operands),
             Prim::Fst => self.project(operand(0), PAIR, 0, "expected a pair"),

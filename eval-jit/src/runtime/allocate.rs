@@ -18,7 +18,11 @@ pub const SLACK: usize = 1024;
 pub const NO_CHUNK: usize = WORD;
 /// The first size of the nursery: small enough to stay in the processor's nearest caches.
 const FIRST_NURSERY: usize = 32 << 10;
-/// The size up to which the nursery grows, if steps overflow it.
+/// The size up to which the nursery grows if too much survives in it: still within the second cache.
+const CACHED_NURSERY: usize = 256 << 10;
+/// Too much has survived if there was less garbage than this for each byte.
+const GARBAGE_PER_SURVIVOR: usize = 32;
+/// The size up to which the nursery grows if steps overflow it.
 const LARGEST_NURSERY: usize = 1 << 20;
 /// A chunk with less room than this is full, since a loop would poll too often in it.
 const LEAST_ROOM: usize = 256;
@@ -98,11 +102,14 @@ impl Runtime {
         self.registers.next >= self.nursery.due
     }
 
-    /// Starts the nursery afresh, once nothing in it is alive.
-    pub(super) fn empty_nursery(&mut self) {
+    /// Starts the nursery afresh, after so many bytes have been copied out of it.
+    pub(super) fn empty_nursery(&mut self, survived: usize) {
         let capacity = self.nursery.space.capacity();
+        let crowded = survived * GARBAGE_PER_SURVIVOR > capacity && capacity < CACHED_NURSERY;
         match self.nursery.space.only_chunk() {
-            Some(chunk) if capacity <= LARGEST_NURSERY => self.use_chunk(chunk.start, chunk.end),
+            Some(chunk) if capacity <= LARGEST_NURSERY && !crowded => {
+                self.use_chunk(chunk.start, chunk.end);
+            }
             _ => {
                 self.nursery = Nursery::default();
                 self.registers.next = NO_CHUNK;

@@ -88,7 +88,8 @@ impl Runtime {
             copier.scan();
         }
 
-        let survived = copier.copied + self.large.sweep(&copier.tracer);
+        let copied = copier.copied;
+        let survived = copied + self.large.sweep(&copier.tracer);
         old.free = copier.free;
         old.allowance = match major {
             true => LEAST_ALLOWANCE + survived / 2,
@@ -98,7 +99,7 @@ impl Runtime {
             condemned.poison();
             self.nursery.space.poison();
         }
-        self.empty_nursery();
+        self.empty_nursery(if major { 0 } else { copied });
     }
 }
 

@@ -3,13 +3,10 @@
 use std::{mem, ptr};
 
 use super::container::Container;
-use super::encode::byte;
+use super::encode::{BYTES_PER_NODE, byte};
 use super::names::NameKind;
 use super::word::{WORD, Word, tag};
 use super::{Fault, Outcome, Runtime};
-
-/// About how many bytes encode one node.
-const BYTES_PER_NODE: usize = 2;
 
 struct Reader<'a>(&'a [u8]);
 
@@ -55,7 +52,7 @@ struct Tree {
 }
 
 /// A container whose end has not been read.
-struct Open {
+pub struct Open {
     container: Container,
     /// Where its items start in the scratch row.
     first: usize,
@@ -68,7 +65,7 @@ impl Runtime {
     pub fn decode(&mut self, bytes: &[u8]) -> Outcome {
         self.charge(bytes.len() / BYTES_PER_NODE)?;
         let mut reader = Reader(bytes);
-        let mut open: Vec<Open> = Vec::new();
+        self.scratch.open.clear();
         let mut root = Word::UNIT;
         let root = &raw mut root;
         let fresh = move || Tree {
@@ -108,20 +105,12 @@ impl Runtime {
                         continue;
                     }
                     byte::END => {
-                        let closed = open.pop().ok_or(Fault::NotData)?;
+                        let closed = self.scratch.open.pop().ok_or(Fault::NotData)?;
                         (tree, *root) = closed.outer;
                         self.close(closed.container, closed.first)?
                     }
                     start => {
-                        open.push(Open {
-                            container: match start {
-                                byte::BAG => Container::Bag,
-                                byte::SET => Container::Set,
-                                _ => Container::Map,
-                            },
-                            first: self.items_so_far(open.is_empty()),
-                            outer: (mem::replace(&mut tree, fresh()), *root),
-                        });
+                        self.open_container(start, (mem::replace(&mut tree, fresh()), *root));
                         continue;
                     }
                 };
@@ -129,7 +118,7 @@ impl Runtime {
                 if !tree.later.is_null() {
                     tree.hole = tree.later;
                     tree.later = tree.hole.cast::<*mut Word>().read();
-                } else if open.is_empty() {
+                } else if self.scratch.open.is_empty() {
                     return Ok(*root);
                 } else {
                     self.scratch.decoded.push(*root);
@@ -139,14 +128,24 @@ impl Runtime {
         }
     }
 
-    fn items_so_far(&mut self, outermost: bool) -> usize {
-        if outermost {
+    #[inline(never)]
+    fn open_container(&mut self, start: u8, outer: (Tree, Word)) {
+        if self.scratch.open.is_empty() {
             self.scratch.decoded.clear();
         }
-        self.scratch.decoded.len()
+        self.scratch.open.push(Open {
+            container: match start {
+                byte::BAG => Container::Bag,
+                byte::SET => Container::Set,
+                _ => Container::Map,
+            },
+            first: self.scratch.decoded.len(),
+            outer,
+        });
     }
 
     /// Makes a container of the decoded values from `first` on.
+    #[inline(never)]
     fn close(&mut self, container: Container, first: usize) -> Outcome {
         let mut decoded = mem::take(&mut self.scratch.decoded);
         let mut items = &mut decoded[first..];

@@ -25,8 +25,10 @@ pub mod byte {
     pub const ZERO: u8 = 0x80;
 }
 
-/// More than any node takes, but for long names and big integers.
-const NODE_ROOM: usize = 32;
+/// About how many bytes encode one node, which is one unit of work.
+pub const BYTES_PER_NODE: usize = 2;
+/// How much is written between charges.
+const CHARGE_EVERY: usize = 4096;
 
 /// A way to write nodes, in prefix order.
 pub trait Format {
@@ -36,34 +38,55 @@ pub trait Format {
     /// The byte for the canonical first byte of a node that is no integer.
     fn start(canonical: u8) -> u8;
 
-    /// A small integer.
-    fn small(value: i64, out: &mut Vec<u8>);
+    /// A small integer that is not negative.
+    fn natural(value: u64, out: &mut Vec<u8>);
 
     /// An integer, from its magnitude without high zeros, least significant byte first.
     fn integer(negative: bool, magnitude: &[u8], out: &mut Vec<u8>);
 
-    /// What follows the first byte of a name.
-    fn name(name: &[u8], out: &mut Vec<u8>);
+    /// A name, with its canonical first byte.
+    fn name(canonical: u8, name: &[u8], out: &mut Vec<u8>);
 
     /// Likewise, for the first `length` of `bytes`.
-    #[inline]
-    fn short_name(length: usize, bytes: [u8; WORD], out: &mut Vec<u8>) {
-        Self::name(&bytes[..length], out);
+    fn short_name(canonical: u8, length: usize, bytes: [u8; WORD], out: &mut Vec<u8>);
+}
+
+/// Appends `head` and the first `length` bytes of `word`. Copying all and taking some back is quicker
+/// than copying a few.
+#[inline(always)]
+pub fn put<const N: usize>(head: [u8; N], word: [u8; WORD], length: usize, out: &mut Vec<u8>) {
+    out.reserve(N + WORD);
+    let end = out.len() + N + length.min(WORD);
+    let room = out.spare_capacity_mut().as_mut_ptr().cast::<u8>();
+    // SAFETY: there is room for both arrays, and `end` is within them.
+    unsafe {
+        room.cast::<[u8; N]>().write(head);
+        room.add(N).cast::<[u8; WORD]>().write(word);
+        out.set_len(end);
     }
 }
 
-/// Writes a small integer in the general form.
-pub fn write_small<F: Format>(value: i64, out: &mut Vec<u8>) {
-    let magnitude = value.unsigned_abs().to_le_bytes();
-    F::integer(value < 0, significant(&magnitude), out);
-}
-
-fn significant(magnitude: &[u8]) -> &[u8] {
-    let top = magnitude.iter().rposition(|&byte| byte != 0);
-    &magnitude[..top.map_or(0, |top| top + 1)]
+/// How many bytes `value` has, without high zeros.
+#[inline]
+pub fn significant_bytes(value: u64) -> usize {
+    WORD - value.leading_zeros() as usize / 8
 }
 
 struct Canonical;
+
+impl Canonical {
+    #[inline]
+    fn counted(start: u8, bytes: &[u8], out: &mut Vec<u8>) {
+        out.push(start);
+        let mut length = bytes.len();
+        while length >= 0x80 {
+            out.push(length as u8 | 0x80);
+            length >>= 7;
+        }
+        out.push(length as u8);
+        out.extend_from_slice(bytes);
+    }
+}
 
 impl Format for Canonical {
     const END: u8 = byte::END;
@@ -73,45 +96,37 @@ impl Format for Canonical {
         canonical
     }
 
-    #[inline]
-    fn small(value: i64, out: &mut Vec<u8>) {
-        match value {
-            0..0x80 => out.push(byte::ZERO + value as u8),
-            0x80.. => {
-                let length = (value.ilog2() / 8 + 1) as usize;
-                out.push(byte::POSITIVE);
-                Self::short_name(length, value.to_le_bytes(), out);
-            }
-            _ => write_small::<Self>(value, out),
+    #[inline(always)]
+    fn natural(value: u64, out: &mut Vec<u8>) {
+        if value < 0x80 {
+            return out.push(byte::ZERO + value as u8);
         }
+        let length = significant_bytes(value);
+        put(
+            [byte::POSITIVE, length as u8],
+            value.to_le_bytes(),
+            length,
+            out,
+        );
     }
 
     fn integer(negative: bool, magnitude: &[u8], out: &mut Vec<u8>) {
-        out.push(match negative {
-            true => byte::NEGATIVE,
-            false => byte::POSITIVE,
-        });
-        Self::name(magnitude, out);
+        let start = if negative {
+            byte::NEGATIVE
+        } else {
+            byte::POSITIVE
+        };
+        Self::counted(start, magnitude, out);
     }
 
     #[inline]
-    fn name(name: &[u8], out: &mut Vec<u8>) {
-        let mut length = name.len();
-        while length >= 0x80 {
-            out.push(length as u8 | 0x80);
-            length >>= 7;
-        }
-        out.push(length as u8);
-        out.extend_from_slice(name);
+    fn name(canonical: u8, name: &[u8], out: &mut Vec<u8>) {
+        Self::counted(canonical, name, out);
     }
 
-    #[inline]
-    fn short_name(length: usize, bytes: [u8; WORD], out: &mut Vec<u8>) {
-        // Copying a whole word and taking some back is quicker than copying a few bytes.
-        out.push(length as u8);
-        let end = out.len() + length;
-        out.extend_from_slice(&bytes);
-        out.truncate(end);
+    #[inline(always)]
+    fn short_name(canonical: u8, length: usize, bytes: [u8; WORD], out: &mut Vec<u8>) {
+        put([canonical, length as u8], bytes, length, out);
     }
 }
 
@@ -125,6 +140,36 @@ pub enum Pending {
     Entries(Word),
 }
 
+/// Writes `value` if it is one of the common values that point to nothing.
+#[inline(always)]
+fn write_atom<F: Format>(value: Word, out: &mut Vec<u8>) -> bool {
+    if let Some(small @ 0..) = value.as_small() {
+        F::natural(small as u64, out);
+    } else if let Some((length, bytes)) = value.as_short_name() {
+        F::short_name(name_byte(value), length, bytes, out);
+    } else if value == Word::UNIT {
+        out.push(F::start(byte::UNIT));
+    } else {
+        return false;
+    }
+    true
+}
+
+#[inline]
+fn name_byte(name: Word) -> u8 {
+    byte::TOK + (name.rank() - Kind::Tok as u8)
+}
+
+/// The delay, the destination, and the pair of the header and the body, if `output` has them.
+#[inline]
+fn directed(output: Word) -> Option<(Word, Word, Word)> {
+    let (delay, rest) = output.as_pair()?;
+    let (to, message) = rest.as_pair()?;
+    let (header, _) = message.as_pair()?;
+    let fits = delay.is(Kind::Int) & to.is(Kind::Loc) & header.is(Kind::Tok);
+    fits.then_some((delay, to, message))
+}
+
 impl Runtime {
     /// Appends the canonical bytes of `value`.
     pub fn encode(&mut self, value: Word, out: &mut Vec<u8>) -> Outcome<()> {
@@ -132,13 +177,25 @@ impl Runtime {
     }
 
     /// Appends the canonical bytes of each directed message in the list `outputs`.
-    #[inline]
     pub fn encode_outputs(&mut self, mut outputs: Word, out: &mut Vec<u8>) -> Outcome<()> {
+        // A broadcast repeats one message, whose bytes are then copied.
+        let (mut last_message, mut last_bytes) = (Word::UNIT, 0..0);
         while let Some((output, rest)) = outputs.as_pair() {
-            if !is_directed(output) {
-                return Err(Fault::NotMessage.into());
+            let (delay, to, message) = directed(output).ok_or(Fault::NotMessage)?;
+            for part in [delay, to] {
+                out.push(byte::PAIR);
+                if !write_atom::<Canonical>(part, out) {
+                    self.encode(part, out)?;
+                }
             }
-            self.encode(output, out)?;
+            if message == last_message {
+                self.charge_bytes(last_bytes.len())?;
+                out.extend_from_within(last_bytes.clone());
+            } else {
+                let start = out.len();
+                self.encode(message, out)?;
+                (last_message, last_bytes) = (message, start..out.len());
+            }
             outputs = rest;
         }
         match outputs {
@@ -147,77 +204,81 @@ impl Runtime {
         }
     }
 
+    #[inline]
+    fn charge_bytes(&mut self, bytes: usize) -> Outcome<()> {
+        self.charge(bytes.div_ceil(BYTES_PER_NODE))?;
+        self.charge_memory(bytes)
+    }
+
     /// Appends `value` in the format `F`.
     pub(super) fn write<F: Format>(&mut self, mut value: Word, out: &mut Vec<u8>) -> Outcome<()> {
-        let start = out.len();
+        let mut charged = out.len();
         self.scratch.encoding.clear();
         loop {
-            self.charge(1)?;
-            if out.capacity() - out.len() < NODE_ROOM {
-                self.afford(out.len() - start)?;
-                out.reserve(NODE_ROOM);
+            if out.len() - charged > CHARGE_EVERY {
+                self.charge_bytes(out.len() - charged)?;
+                charged = out.len();
             }
             if let Some((first, second)) = value.as_pair() {
                 out.push(F::start(byte::PAIR));
-                self.scratch.encoding.push(Pending::Value(second));
-                value = first;
+                if write_atom::<F>(first, out) {
+                    value = second;
+                } else {
+                    self.scratch.encoding.push(Pending::Value(second));
+                    value = first;
+                }
                 continue;
-            } else if let Some(small) = value.as_small() {
-                F::small(small, out);
-            } else if let Some((length, bytes)) = value.as_short_name() {
-                out.push(F::start(name_byte(value)));
-                F::short_name(length, bytes, out);
-            } else if let Some(contents) = value.as_injected() {
-                let left = value.tag() == tag::INL;
-                out.push(F::start(if left { byte::INL } else { byte::INR }));
-                value = contents;
-                continue;
-            } else {
-                self.write_other::<F>(value, out.len() - start, out)?;
+            }
+            if !write_atom::<F>(value, out) {
+                self.write_other::<F>(value, out)?;
             }
             match self.next_pending::<F>(out) {
                 Some(next) => value = next,
-                None => return self.charge_memory(out.len() - start),
+                None => return self.charge_bytes(out.len() - charged),
             }
         }
     }
 
-    #[inline]
-    fn write_other<F: Format>(
-        &mut self,
-        value: Word,
-        written: usize,
-        out: &mut Vec<u8>,
-    ) -> Outcome<()> {
-        let bytes = value.bytes();
-        self.charge(bytes.len() / WORD)?;
-        self.afford(written + bytes.len())?;
-        let (start, pending): (u8, fn(Word) -> Pending) = match value.tag() {
-            tag::UNIT | tag::FALSE | tag::TRUE => {
-                out.push(F::start(match value {
-                    Word::UNIT => byte::UNIT,
-                    Word::FALSE => byte::FALSE,
-                    _ => byte::TRUE,
-                }));
-                return Ok(());
-            }
+    /// Writes the node of what is neither a pair nor a common atom, and leaves its parts pending.
+    #[inline(never)]
+    fn write_other<F: Format>(&mut self, value: Word, out: &mut Vec<u8>) -> Outcome<()> {
+        let mut start = |canonical| out.push(F::start(canonical));
+        let mut parts = None;
+        match value.tag() {
             tag::INTERNED_TOK | tag::INTERNED_LOC | tag::TOK | tag::LOC => {
-                out.push(F::start(name_byte(value)));
-                F::name(bytes, out);
-                return Ok(());
+                F::name(name_byte(value), value.bytes(), out);
             }
-            tag::BIG => {
-                F::integer(integer::is_negative(value), significant(bytes), out);
-                return Ok(());
+            tag::FALSE => start(byte::FALSE),
+            tag::TRUE => start(byte::TRUE),
+            side @ (tag::INL | tag::INR) => {
+                start(if side == tag::INL {
+                    byte::INL
+                } else {
+                    byte::INR
+                });
+                parts = value.as_injected().map(Pending::Value);
             }
-            tag::BAG | tag::LARGE_BAG => (byte::BAG, Pending::Elements),
-            tag::SET | tag::LARGE_SET => (byte::SET, Pending::Elements),
-            tag::MAP | tag::LARGE_MAP => (byte::MAP, Pending::Entries),
-            _ => return Err(Fault::NotData.into()),
-        };
-        out.push(F::start(start));
-        let items = self.ascending(value)?;
-        self.scratch.encoding.push(pending(items));
+            tag::BAG | tag::LARGE_BAG | tag::SET | tag::LARGE_SET => {
+                start(if value.is(Kind::Bag) {
+                    byte::BAG
+                } else {
+                    byte::SET
+                });
+                parts = Some(Pending::Elements(self.ascending(value)?));
+            }
+            tag::MAP | tag::LARGE_MAP => {
+                start(byte::MAP);
+                parts = Some(Pending::Entries(self.ascending(value)?));
+            }
+            tag::BIG => write_integer::<F>(integer::is_negative(value), value.bytes(), out),
+            _ => {
+                let small = value.as_small().ok_or(Fault::NotData)?;
+                write_integer::<F>(small < 0, &small.unsigned_abs().to_le_bytes(), out);
+            }
+        }
+        if let Some(parts) = parts {
+            self.scratch.encoding.push(parts);
+        }
         Ok(())
     }
 
@@ -247,18 +308,7 @@ impl Runtime {
     }
 }
 
-#[inline]
-fn name_byte(name: Word) -> u8 {
-    match name.is(Kind::Tok) {
-        true => byte::TOK,
-        false => byte::LOC,
-    }
-}
-
-/// Whether `output` starts as `[delay to header body]` does.
-#[inline]
-fn is_directed(output: Word) -> bool {
-    let mut parts = output.items();
-    let mut next_is = |kind| parts.next().is_some_and(|part| part.is(kind));
-    next_is(Kind::Int) && next_is(Kind::Loc) && next_is(Kind::Tok)
+fn write_integer<F: Format>(negative: bool, magnitude: &[u8], out: &mut Vec<u8>) {
+    let top = magnitude.iter().rposition(|&byte| byte != 0);
+    F::integer(negative, &magnitude[..top.map_or(0, |top| top + 1)], out);
 }

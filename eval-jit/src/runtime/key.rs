@@ -6,7 +6,7 @@
 use std::mem;
 use std::rc::Rc;
 
-use super::encode::{Format, byte, write_small};
+use super::encode::{Format, byte, put, significant_bytes};
 use super::word::{WORD, Word};
 use super::{Outcome, Runtime};
 
@@ -39,8 +39,10 @@ impl Format for Ordered {
     }
 
     #[inline]
-    fn small(value: i64, out: &mut Vec<u8>) {
-        write_small::<Self>(value, out);
+    fn natural(value: u64, out: &mut Vec<u8>) {
+        let length = significant_bytes(value);
+        let digits = value.unbounded_shl(8 * (WORD - length) as u32);
+        put([ZERO + length as u8], digits.to_be_bytes(), length, out);
     }
 
     #[inline]
@@ -56,10 +58,23 @@ impl Format for Ordered {
     }
 
     #[inline]
-    fn name(name: &[u8], out: &mut Vec<u8>) {
+    fn name(canonical: u8, name: &[u8], out: &mut Vec<u8>) {
         // UTF-8 has no byte 0xff, so adding one frees zero to end the name.
+        out.push(Self::start(canonical));
         out.extend(name.iter().map(|byte| byte + 1));
         out.push(0);
+    }
+
+    #[inline]
+    fn short_name(canonical: u8, length: usize, bytes: [u8; WORD], out: &mut Vec<u8>) {
+        let raised = u64::from_le_bytes(bytes).wrapping_add(u64::from_le_bytes([1; WORD]));
+        let ended = raised & ((1 << (8 * length)) - 1);
+        put(
+            [Self::start(canonical)],
+            ended.to_le_bytes(),
+            length + 1,
+            out,
+        );
     }
 }
 

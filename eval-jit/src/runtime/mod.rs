@@ -111,7 +111,8 @@ pub struct Registers {
     stack_limit: usize,
     /// The frame pointer of the function through which Rust entered.
     entry_frame: usize,
-    /// The result of a helper that was called with all registers preserved.
+    /// The operands and the result of a helper that is called with all registers preserved.
+    operands: [Word; 2],
     result: Word,
     /// An index into [`Image::reasons`].
     reason: usize,
@@ -127,6 +128,10 @@ pub mod offset {
     pub const LIMIT: i32 = offset_of!(Runtime, registers.limit) as i32;
     pub const STACK_LIMIT: i32 = offset_of!(Runtime, registers.stack_limit) as i32;
     pub const ENTRY_FRAME: i32 = offset_of!(Runtime, registers.entry_frame) as i32;
+    pub const OPERANDS: [i32; 2] = {
+        let first = offset_of!(Runtime, registers.operands);
+        [first as i32, (first + super::word::WORD) as i32]
+    };
     pub const RESULT: i32 = offset_of!(Runtime, registers.result) as i32;
     pub const REASON: i32 = offset_of!(Runtime, registers.reason) as i32;
     pub const GLOBALS: i32 = offset_of!(Runtime, registers.globals) as i32;
@@ -155,6 +160,7 @@ struct Scratch {
     comparing: Vec<(Word, Word)>,
     checking: Vec<Word>,
     encoding: Vec<encode::Pending>,
+    open: Vec<decode::Open>,
     decoded: Vec<Word>,
     key: Vec<u8>,
 }
@@ -169,6 +175,7 @@ impl Runtime {
                 limit: 0,
                 stack_limit: 0,
                 entry_frame: 0,
+                operands: [Word::UNIT; 2],
                 result: Word::UNIT,
                 reason: 0,
                 globals: globals.as_ptr(),

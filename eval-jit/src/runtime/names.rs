@@ -5,6 +5,7 @@
 //! names from messages are collected like anything else.
 
 use std::hash::BuildHasher;
+use std::iter;
 
 use bisim_ir::Kind;
 use foldhash::fast::FixedState;
@@ -34,32 +35,64 @@ impl NameKind {
     };
 }
 
-/// The long names that a program mentions. Each is laid out as an object, and never moves.
-#[derive(Default)]
-pub struct Interned {
-    objects: HashTable<Box<[u64]>>,
-    hasher: FixedState,
+/// The length and both ends of a long name, which are all of most names.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Outline {
+    length: usize,
+    ends: [u64; 2],
 }
 
-fn as_token(object: &[u64]) -> Word {
-    // SAFETY: `insert` gave it the layout of a name, and its table outlives every heap that uses it.
-    unsafe { Word::stamped(tag::INTERNED_TOK.into(), object.as_ptr() as usize) }
+impl Outline {
+    #[inline]
+    fn of(name: &[u8]) -> Option<Self> {
+        Some(Self {
+            length: name.len(),
+            ends: [*name.first_chunk()?, *name.last_chunk()?].map(u64::from_ne_bytes),
+        })
+    }
+
+    #[inline]
+    fn is_whole(self) -> bool {
+        self.length <= 2 * WORD
+    }
+}
+
+struct Known {
+    hash: u64,
+    outline: Outline,
+    /// Laid out as an object of the heap.
+    object: Box<[u64]>,
+}
+
+impl Known {
+    #[inline]
+    fn as_word(&self, tag: u8) -> Word {
+        // SAFETY: `insert` gave it the layout of a name, and its table outlives every heap that uses it.
+        unsafe { Word::stamped(tag.into(), self.object.as_ptr() as usize) }
+    }
+}
+
+/// The long names that a program mentions.
+#[derive(Default)]
+pub struct Interned {
+    table: HashTable<Known>,
+    hasher: FixedState,
 }
 
 impl Interned {
     /// No names yet.
     pub fn new(seed: u64) -> Self {
         Self {
-            objects: HashTable::new(),
+            table: HashTable::new(),
             hasher: FixedState::with_seed(seed),
         }
     }
 
     /// Adds `name`, unless it is short.
     pub fn insert(&mut self, name: &[u8]) {
-        if name.len() <= SHORT_NAME || self.find(name).is_some() {
+        let (Some(outline), None) = (Outline::of(name), self.find(name)) else {
             return;
-        }
+        };
         // SAFETY: a header is not followed as a pointer.
         let header = unsafe { Word::stamped(tag::BYTES.into(), name.len()) };
         let words = name.chunks(WORD).map(|chunk| {
@@ -67,20 +100,30 @@ impl Interned {
             bytes[..chunk.len()].copy_from_slice(chunk);
             u64::from_ne_bytes(bytes)
         });
-        let object = std::iter::once(header.bits()).chain(words).collect();
-        let rehash = |object: &[u64]| self.hasher.hash_one(as_token(object).bytes());
-        let hash = self.hasher.hash_one(name);
-        self.objects
-            .insert_unique(hash, object, |object| rehash(object));
+        let known = Known {
+            hash: self.hash(outline, name),
+            outline,
+            object: iter::once(header.bits()).chain(words).collect(),
+        };
+        self.table
+            .insert_unique(known.hash, known, |known| known.hash);
     }
 
     #[inline]
-    fn find(&self, name: &[u8]) -> Option<usize> {
-        let hash = self.hasher.hash_one(name);
-        let object = self
-            .objects
-            .find(hash, |object| as_token(object).bytes() == name)?;
-        Some(object.as_ptr() as usize)
+    fn hash(&self, outline: Outline, name: &[u8]) -> u64 {
+        match outline.is_whole() {
+            true => self.hasher.hash_one((outline.ends[0], outline.ends[1])),
+            false => self.hasher.hash_one(name),
+        }
+    }
+
+    #[inline]
+    fn find(&self, name: &[u8]) -> Option<&Known> {
+        let outline = Outline::of(name)?;
+        self.table.find(self.hash(outline, name), |known| {
+            known.outline == outline
+                && (outline.is_whole() || known.as_word(tag::INTERNED_TOK).bytes() == name)
+        })
     }
 }
 
@@ -117,8 +160,7 @@ impl Runtime {
 
     fn long_name(&mut self, kind: NameKind, name: &[u8]) -> Outcome {
         match self.image.names.find(name) {
-            // SAFETY: it has the layout of a name, and the image outlives this heap.
-            Some(address) => Ok(unsafe { Word::stamped(kind.interned.into(), address) }),
+            Some(known) => Ok(known.as_word(kind.interned)),
             None => self.bytes_object(kind.other.into(), name),
         }
     }
