@@ -1,7 +1,9 @@
 //! The Logic of Events: what a class means, as a function of the history. See `docs/oracle.md`.
 
+mod formulas;
 mod oracle;
 
+pub use formulas::formulas;
 pub use oracle::{History, Oracle, Silence};
 
 /// Runs one level of a recursion, on a fresh stack segment if this one is nearly full.

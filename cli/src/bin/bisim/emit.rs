@@ -4,11 +4,12 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use bisim::diversity::{Engine, Level, Variant};
+use bisim::ir::{CompileError, Options, Program};
 use clap::{Args, ValueEnum};
 
 use crate::args::SpecArgs;
 use crate::outcome::{Failure, Status};
-use crate::terminal;
+use crate::{oracle, terminal};
 
 /// Show a stage of compilation
 #[derive(Args)]
@@ -41,29 +42,27 @@ enum Stage {
     Asm,
     /// The sandbox's WebAssembly module
     Wasm,
+    /// The classes as formulas of the Logic of Events; needs no configuration
+    Loe,
 }
 
 impl Emit {
     pub fn execute(self) -> Result<Status, Failure> {
-        let system = self.spec.load()?;
-        let variant = self.variant.unwrap_or(Variant::from(match self.stage {
-            Stage::Ir => Engine::Tree,
-            Stage::Clif | Stage::Asm => Engine::Jit,
-            Stage::Wasm => Engine::Wasm,
-        }));
-        let program = system.builds.program(self.level.unwrap_or(variant.level))?;
-        let options = system.builds.options(variant);
         let binary = self
             .output
             .as_ref()
             .and_then(|path| path.extension())
             .is_some_and(|extension| extension == "wasm");
         let bytes = match self.stage {
-            Stage::Ir => program.to_string().into_bytes(),
-            Stage::Clif => bisim_eval_jit::clif(program, options)?.into_bytes(),
-            Stage::Asm => bisim_eval_jit::assembly(program, options)?.into_bytes(),
-            Stage::Wasm if binary => bisim_eval_wasm::module(program, options)?,
-            Stage::Wasm => bisim_eval_wasm::module_text(program, options)?.into_bytes(),
+            Stage::Ir => self.compiled(Engine::Tree, |program, _| Ok(program.to_string()))?,
+            Stage::Clif => self.compiled(Engine::Jit, bisim_eval_jit::clif)?,
+            Stage::Asm => self.compiled(Engine::Jit, bisim_eval_jit::assembly)?,
+            Stage::Wasm if binary => self.compiled(Engine::Wasm, bisim_eval_wasm::module)?,
+            Stage::Wasm => self.compiled(Engine::Wasm, bisim_eval_wasm::module_text)?,
+            Stage::Loe => {
+                let checked = self.spec.setting.check(&self.spec.spec)?;
+                bisim::logic::formulas(oracle::eventml(checked.spec(), &checked.name)?).into_bytes()
+            }
         };
         match &self.output {
             Some(path) => self
@@ -74,5 +73,17 @@ impl Emit {
             None => terminal::write(String::from_utf8_lossy(&bytes))?,
         }
         Ok(Status::Well)
+    }
+
+    /// Shows the program of the chosen variant, or else of the default one of `engine`.
+    fn compiled<T: Into<Vec<u8>>>(
+        &self,
+        engine: Engine,
+        show: fn(&Program, Options) -> Result<T, CompileError>,
+    ) -> Result<Vec<u8>, Failure> {
+        let system = self.spec.load()?;
+        let variant = self.variant.unwrap_or(engine.into());
+        let program = system.builds.program(self.level.unwrap_or(variant.level))?;
+        Ok(show(program, system.builds.options(variant))?.into())
     }
 }

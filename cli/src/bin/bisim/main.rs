@@ -7,6 +7,7 @@ mod diff;
 mod emit;
 mod init;
 mod lists;
+mod oracle;
 mod outcome;
 mod replay;
 mod run;

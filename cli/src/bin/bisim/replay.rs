@@ -9,6 +9,7 @@ use clap::Args;
 use serde::Serialize;
 
 use crate::args::{self, Format, SpecArgs, VariantArgs};
+use crate::oracle::Judgement;
 use crate::outcome::{Failure, Status};
 use crate::terminal::{self, BAD, DOUBTFUL, GOOD, VerdictJson, count, listing, shown, styled};
 
@@ -27,6 +28,9 @@ pub struct Replay {
     trace: PathBuf,
     #[command(flatten)]
     variants: VariantArgs,
+    /// Also compare the trace with the specification's meaning in the Logic of Events (slow)
+    #[arg(long)]
+    oracle: bool,
     #[command(flatten)]
     format: Format,
 }
@@ -36,8 +40,15 @@ impl Replay {
         let system = self.spec.load()?;
         let entries = system.read_trace(&self.trace)?;
         let progress = terminal::progress(None, "steps");
+        let oracle = self
+            .oracle
+            .then(|| Judgement::new(&system, &entries))
+            .transpose()?;
         let builds = system.builds.get_all(&self.variants.or(Variant::all))?;
-        let replayed = Replayed::new(&system, &builds, &entries)?;
+        let replayed = Replayed {
+            oracle,
+            ..Replayed::new(&system, &builds, &entries)?
+        };
         drop(progress);
         replayed.print(&self.format)
     }
@@ -49,6 +60,7 @@ pub struct Replayed<'a> {
     variants: Vec<Variant>,
     entries: &'a [Entry],
     found: diversity::Replay,
+    oracle: Option<Judgement<'a>>,
 }
 
 #[derive(Serialize)]
@@ -58,6 +70,8 @@ struct ReportJson<'a> {
     mismatches: Vec<MismatchJson<'a>>,
     limits: Vec<LimitJson<'a>>,
     events_without_out: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    oracle: Option<&'a Judgement<'a>>,
 }
 
 #[derive(Serialize)]
@@ -92,10 +106,22 @@ impl<'a> Replayed<'a> {
             variants,
             entries,
             found,
+            oracle: None,
         })
     }
 
     pub fn status(&self) -> Status {
+        let all = [
+            Some(self.status_of_variants()),
+            self.oracle.as_ref().map(Judgement::status),
+        ];
+        Status::of(
+            all.contains(&Some(Status::Finding)),
+            all.contains(&Some(Status::NoVerdict)),
+        )
+    }
+
+    fn status_of_variants(&self) -> Status {
         Status::of(
             !self.found.mismatches.is_empty(),
             !self.found.abstentions.is_empty(),
@@ -117,7 +143,7 @@ impl<'a> Replayed<'a> {
             .count()
     }
 
-    fn json(&self) -> ReportJson<'a> {
+    fn json(&self) -> ReportJson<'_> {
         let schema = &self.system.schema;
         let mismatches = self.found.mismatches.iter().map(|mismatch| MismatchJson {
             line: self.entries[mismatch.index].number,
@@ -138,6 +164,7 @@ impl<'a> Replayed<'a> {
             mismatches: mismatches.collect(),
             limits: limits.collect(),
             events_without_out: self.without_out(),
+            oracle: self.oracle.as_ref(),
         }
     }
 
@@ -197,7 +224,7 @@ impl<'a> Replayed<'a> {
             count(self.entries.len(), "event"),
             count(self.variants.len(), "variant")
         );
-        lines.push(match self.status() {
+        lines.push(match self.status_of_variants() {
             Status::Well => styled(GOOD, format!("{work}: no mismatch.")),
             Status::NoVerdict => {
                 styled(DOUBTFUL, format!("{work}: no verdict, because of a limit."))
@@ -207,6 +234,7 @@ impl<'a> Replayed<'a> {
                 format!("{work}: {}.", count(mismatches.len(), "mismatch")),
             ),
         });
+        lines.extend(self.oracle.as_ref().map(Judgement::text));
         lines.join("\n")
     }
 }
