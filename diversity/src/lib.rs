@@ -3,6 +3,7 @@
 mod assignment;
 mod builds;
 mod diff;
+pub mod fuzz;
 mod panel;
 mod playback;
 mod recommend;
@@ -19,7 +20,7 @@ pub use diff::{Bounds, Conclusion, Difference, Search, Side, diff};
 pub use panel::{Crash, Divergence, Incident, Panel, Recovery};
 pub use playback::Playback;
 pub use recommend::recommend;
-pub use replay::{Abstention, Mismatch, Replay, replay};
+pub use replay::{Abstention, Mismatch, Replay, replay, replay_moving};
 pub use samples::sample_messages;
 pub use stage::{Sharing, Stage, shared_by_majority, shared_by_replicas};
 pub use variant::{Engine, Level, Variant, VariantError};

@@ -1,5 +1,7 @@
 //! Feeds a trace to several variants, and compares them with it and with each other.
 
+use std::num::NonZero;
+
 use bisim_ir::{Limit, Process, Stop};
 use bisim_trace::Line;
 
@@ -13,6 +15,8 @@ pub struct Replay {
     pub mismatches: Vec<Mismatch>,
     /// Where a variant gave up a location.
     pub abstentions: Vec<Abstention>,
+    /// How many times a variant went on from a snapshot.
+    pub snapshots_moved: u64,
 }
 
 /// A variant did something else than the trace says, or where that is silent, than most variants did.
@@ -45,6 +49,16 @@ type Runners = Vec<(Variant, Box<dyn Process>)>;
 /// Replays `lines` on each build. Faulting, halting and the final snapshots are compared too.
 /// If no variant can start at a location because of a fault, the error is that location and the reason.
 pub fn replay(builds: &[Build], lines: &[&Line]) -> Result<Replay, (String, String)> {
+    replay_moving(builds, lines, None)
+}
+
+/// As [`replay`], but after `every` so many steps of a location the snapshots are compared, and each
+/// variant goes on from that of the next.
+pub fn replay_moving(
+    builds: &[Build],
+    lines: &[&Line],
+    every: Option<NonZero<usize>>,
+) -> Result<Replay, (String, String)> {
     let playback = Playback::new(lines.iter().map(|line| &line.message));
     let mut indices = vec![Vec::new(); playback.locations().len()];
     for (index, &(location, _)) in playback.events().iter().enumerate() {
@@ -57,20 +71,61 @@ pub fn replay(builds: &[Build], lines: &[&Line]) -> Result<Replay, (String, Stri
             .start(builds, location, indices[0])
             .map_err(|reason| (location.to_string(), reason))?;
         let mut buffer = Vec::new();
-        for &index in &indices {
+        for (steps, &index) in (1..).zip(&indices) {
             report.step(&mut runners, index, lines[index], &mut buffer);
+            if every.is_some_and(|every| steps % every == 0) {
+                report.move_snapshots(builds, &mut runners, location, index);
+            }
         }
-        let state = |(variant, process): &mut (Variant, Box<dyn Process>)| {
-            Some((*variant, Verdict::of_state(&mut **process).ok()?))
-        };
-        let states = runners.iter_mut().filter_map(state).collect();
-        report.compare(indices[indices.len() - 1], states, None);
+        report.compare(indices[indices.len() - 1], states(&mut runners), None);
     }
     report.mismatches.sort_by_key(|mismatch| mismatch.index);
     Ok(report)
 }
 
+/// The state of each runner that can give it within the limits.
+fn states(runners: &mut Runners) -> Vec<(Variant, Verdict)> {
+    let state = |(variant, process): &mut (Variant, Box<dyn Process>)| {
+        Some((*variant, Verdict::of_state(&mut **process).ok()?))
+    };
+    runners.iter_mut().filter_map(state).collect()
+}
+
 impl Replay {
+    fn move_snapshots(&mut self, builds: &[Build], runners: &mut Runners, at: &str, index: usize) {
+        let states = states(runners);
+        let agreed = states.iter().all(|(_, state)| *state == states[0].1);
+        self.compare(index, states.clone(), None);
+        if !agreed {
+            return;
+        }
+        let mut refusals = Vec::new();
+        for ((variant, process), (_, next)) in runners.iter_mut().zip(states.iter().cycle().skip(1))
+        {
+            let build = builds.iter().find(|build| build.variant == *variant);
+            let (Some(build), Verdict::State(Some(snapshot))) = (build, next) else {
+                continue;
+            };
+            match build.executable.restore(at, snapshot.as_ref()) {
+                Ok(restored) => {
+                    *process = restored;
+                    self.snapshots_moved += 1;
+                }
+                Err(Stop::Fault(_)) => refusals.push(Mismatch {
+                    index,
+                    variant: *variant,
+                    expected: next.clone(),
+                    found: Verdict::Faulted,
+                }),
+                Err(Stop::Limit(_)) => {}
+            }
+        }
+        // If all refuse it, they agree: a `machine` need not load what it saves.
+        if refusals.len() < runners.len() {
+            self.mismatches.append(&mut refusals);
+        }
+    }
+
     fn start(&mut self, builds: &[Build], location: &str, index: usize) -> Result<Runners, String> {
         let (mut runners, mut verdicts, mut fault) = (Vec::new(), Vec::new(), None);
         for &Build {

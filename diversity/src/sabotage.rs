@@ -1,7 +1,49 @@
 //! Corrupts an output on purpose, to show the cross-check at work.
 
+use std::sync::Arc;
+
 use bisim_ir::value::{Token, Writer};
-use bisim_ir::{Output, Value};
+use bisim_ir::{Event, Executable, Output, Process, Stop, Value, ValueRef};
+
+use crate::Build;
+
+/// The same build, but one output of every step is corrupted.
+pub(crate) fn sabotaged(build: Build) -> Build {
+    Build {
+        executable: Arc::new(Sabotaged(build.executable)),
+        ..build
+    }
+}
+
+struct Sabotaged<T>(T);
+
+impl Executable for Sabotaged<Arc<dyn Executable>> {
+    fn start(&self, location: &str) -> Result<Box<dyn Process>, Stop> {
+        Ok(Box::new(Sabotaged(self.0.start(location)?)))
+    }
+
+    fn restore(&self, location: &str, snapshot: ValueRef<'_>) -> Result<Box<dyn Process>, Stop> {
+        Ok(Box::new(Sabotaged(self.0.restore(location, snapshot)?)))
+    }
+}
+
+impl Process for Sabotaged<Box<dyn Process>> {
+    fn step(&mut self, event: Event<'_>, outputs: &mut Vec<u8>) -> Result<(), Stop> {
+        let mut own = Vec::new();
+        self.0.step(event, &mut own)?;
+        corrupt(&mut own);
+        outputs.append(&mut own);
+        Ok(())
+    }
+
+    fn is_halted(&self) -> bool {
+        self.0.is_halted()
+    }
+
+    fn snapshot(&mut self) -> Result<Vec<u8>, Stop> {
+        self.0.snapshot()
+    }
+}
 
 /// Changes one of the outputs in `buffer`, and keeps its type. Says whether there was one.
 pub(crate) fn corrupt(buffer: &mut Vec<u8>) -> bool {

@@ -5,6 +5,7 @@ mod bench;
 mod check;
 mod diff;
 mod emit;
+mod fuzz;
 mod init;
 mod lists;
 mod oracle;
@@ -39,6 +40,7 @@ enum Command {
     Run(run::Run),
     Replay(replay::Replay),
     Diff(diff::Diff),
+    Fuzz(fuzz::Fuzz),
     Bench(bench::Bench),
     #[command(hide = true)]
     PeakMemory(bench::PeakMemory),
@@ -61,6 +63,7 @@ impl Command {
             Self::Run(command) => command.execute(),
             Self::Replay(command) => command.execute(),
             Self::Diff(command) => command.execute(),
+            Self::Fuzz(command) => command.execute(),
             Self::Bench(command) => command.execute(),
             Self::PeakMemory(command) => command.execute(),
             Self::Emit(command) => command.execute(),

@@ -1,5 +1,6 @@
 //! `bisim replay`
 
+use std::num::NonZero;
 use std::path::PathBuf;
 
 use bisim::System;
@@ -31,13 +32,22 @@ pub struct Replay {
     /// Also compare the trace with the specification's meaning in the Logic of Events (slow)
     #[arg(long)]
     oracle: bool,
+    /// Collect garbage after every step, as the fuzzer does in some cases
+    #[arg(long)]
+    collect_eagerly: bool,
+    /// After so many steps of a location, let each variant go on from the snapshot of another
+    #[arg(long, value_name = "STEPS")]
+    move_every: Option<NonZero<usize>>,
     #[command(flatten)]
     format: Format,
 }
 
 impl Replay {
     pub fn execute(self) -> Result<Status, Failure> {
-        let system = self.spec.load()?;
+        let mut system = self.spec.load()?;
+        if self.collect_eagerly {
+            system.builds = system.builds.collecting_eagerly();
+        }
         let entries = system.read_trace(&self.trace)?;
         let progress = terminal::progress(None, "steps");
         let oracle = self
@@ -47,7 +57,7 @@ impl Replay {
         let builds = system.builds.get_all(&self.variants.or(Variant::all))?;
         let replayed = Replayed {
             oracle,
-            ..Replayed::new(&system, &builds, &entries)?
+            ..Replayed::new(&system, &builds, &entries, self.move_every)?
         };
         drop(progress);
         replayed.print(&self.format)
@@ -96,9 +106,10 @@ impl<'a> Replayed<'a> {
         system: &'a System,
         builds: &[Build],
         entries: &'a [Entry],
+        move_every: Option<NonZero<usize>>,
     ) -> Result<Self, Failure> {
         let lines: Vec<_> = entries.iter().map(|entry| &entry.line).collect();
-        let found = diversity::replay(builds, &lines)
+        let found = diversity::replay_moving(builds, &lines, move_every)
             .map_err(|(at, reason)| Failure::fault_at_start(&at, &reason))?;
         let variants = builds.iter().map(|build| build.variant).collect();
         Ok(Self {

@@ -77,7 +77,7 @@ impl Bench {
             .map(compile)
             .collect::<Result<Vec<_>, _>>()?;
         let builds: Vec<_> = compiled.iter().map(|(build, _)| build.clone()).collect();
-        let replayed = Replayed::new(&system, &builds, &entries)?;
+        let replayed = Replayed::new(&system, &builds, &entries, None)?;
         if replayed.status() != Status::Well {
             drop(progress);
             terminal::warn("nothing was timed, because the outputs could not be confirmed");
