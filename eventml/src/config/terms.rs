@@ -1,5 +1,7 @@
 //! The grammar of values and types in a configuration.
 
+use std::slice;
+
 use num_bigint::BigInt;
 
 use super::scanner::{Parsed, Scanner};
@@ -182,15 +184,23 @@ impl Scanner<'_> {
             return self.postfix_type(depth);
         };
         let start = self.offset();
-        let left = self.infix_type(tighter, depth)?;
-        if !self.eat(symbol) {
-            return Ok(left);
+        let mut left = self.infix_type(tighter, depth)?;
+        let mut height = None;
+        while self.eat(symbol) {
+            // Unlike in a specification, only `->` groups to the right.
+            let rest = if *symbol == "->" { operators } else { tighter };
+            let right = self.nested(depth, |scanner, depth| scanner.infix_type(rest, depth))?;
+            let below = height.unwrap_or_else(|| tallest(slice::from_ref(&left)));
+            if depth + *height.insert(below.max(tallest(slice::from_ref(&right))) + 1) > MAX_NESTING
+            {
+                return Err(self.too_deep());
+            }
+            left = Type {
+                kind: combine(Box::new(left), Box::new(right)),
+                at: self.since(start),
+            };
         }
-        let right = self.nested(depth, |scanner, depth| scanner.infix_type(operators, depth))?;
-        Ok(Type {
-            kind: combine(Box::new(left), Box::new(right)),
-            at: self.since(start),
-        })
+        Ok(left)
     }
 
     fn postfix_type(&mut self, depth: usize) -> Parsed<Type> {

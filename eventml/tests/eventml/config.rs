@@ -153,7 +153,7 @@ fn reads_values() {
         ("int-deq", "int-deq"),
         (
             "DEQ(Int * Tok List * Loc + Unit)",
-            "deq ((Int * (List<Tok> * Loc)) + Unit)",
+            "deq (((Int * List<Tok>) * Loc) + Unit)",
         ),
         (
             "TYPE(Loc->(Int, Tok Set) Map Bag)",
