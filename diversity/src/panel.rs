@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bisim_ir::{Event, Limit, Output, Process, Stop, Value};
+use bisim_ir::{Event, Limit, Output, Process, Stop, Value, ValueRef};
 
 use crate::verdict::most_common;
 use crate::{Build, Engine, Variant, Verdict, sabotage};
@@ -11,6 +11,9 @@ use crate::{Build, Engine, Variant, Verdict, sabotage};
 /// few bytes of the last, so that their cost stays linear in the length of the run.
 const MIN_AUDIT_INTERVAL: u64 = 256;
 const SNAPSHOT_BYTES_PER_STEP: u64 = 4;
+
+/// Up to this many outputs are matched by searching, and more by sorting.
+const FEW_OUTPUTS: usize = 16;
 
 /// One replica. It releases an output only when more than half of all its members agree on it.
 pub struct Panel {
@@ -100,12 +103,18 @@ impl Member {
         Verdict::of_step(&self.result, &self.outputs, self.is_halted())
     }
 
-    /// Whether both have plainly done the same, without decoding their outputs.
-    fn echoes(&self, other: &Self) -> bool {
-        self.process.is_some()
-            && self.result.is_ok()
-            && self.outputs == other.outputs
-            && self.is_halted() == other.is_halted()
+    /// Whether its outputs are `parts`, in any order. No value is a prefix of another, so the first match is right.
+    fn has_output(&self, parts: &[ValueRef<'_>]) -> bool {
+        let mut used = 0_u64;
+        let rest = parts.iter().try_fold(&self.outputs[..], |rest, _| {
+            let unused = |index: &usize| used & 1 << index == 0;
+            let index = (0..parts.len())
+                .filter(unused)
+                .find(|&index| rest.starts_with(parts[index].bytes()))?;
+            used |= 1 << index;
+            Some(&rest[parts[index].bytes().len()..])
+        });
+        rest.is_some_and(<[u8]>::is_empty)
     }
 }
 
@@ -162,30 +171,51 @@ impl Panel {
                 member.build.variant.engine.is(named) && sabotage::corrupt(&mut member.outputs)
             });
         }
-        let verdict = match self
+        if let Some(outputs) = self.unanimous_outputs() {
+            return Ok(Ok(outputs));
+        }
+        let present = self
             .members
-            .first()
-            .filter(|first| self.members.iter().all(|m| m.echoes(first)))
-            .map(Member::verdict)
-        {
-            Some(Ok(unanimous @ Verdict::Went { .. })) => unanimous,
-            _ => {
-                let present = self
-                    .members
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, m)| m.process.is_some());
-                self.settle(
-                    present
-                        .map(|(index, member)| (index, member.verdict()))
-                        .collect(),
-                )?
-            }
+            .iter()
+            .enumerate()
+            .filter(|(_, member)| member.process.is_some());
+        Ok(
+            match self.settle(
+                present
+                    .map(|(index, member)| (index, member.verdict()))
+                    .collect(),
+            )? {
+                Verdict::Went { outputs, .. } => Ok(outputs),
+                _ => Err(self.fault_reason()),
+            },
+        )
+    }
+
+    /// The usual case, in which only one member's few outputs need decoding.
+    fn unanimous_outputs(&self) -> Option<Vec<Output>> {
+        let (first, others) = self.members.split_first()?;
+        let went = |member: &Member| member.process.is_some() && member.result.is_ok();
+        let (mut parts, mut count, mut rest) =
+            ([ValueRef::UNIT; FEW_OUTPUTS], 0, &first.outputs[..]);
+        while !rest.is_empty() {
+            (*parts.get_mut(count)?, rest) = ValueRef::split(rest).ok()?;
+            count += 1;
+        }
+        let agrees = |other: &Member| {
+            went(other)
+                && other.is_halted() == first.is_halted()
+                && other.has_output(&parts[..count])
         };
-        Ok(match verdict {
-            Verdict::Went { outputs, .. } => Ok(outputs),
-            _ => Err(self.fault_reason()),
-        })
+        if !went(first) || !others.iter().all(agrees) {
+            return None;
+        }
+        let mut outputs = parts[..count]
+            .iter()
+            .copied()
+            .map(Output::from_value)
+            .collect::<Option<Vec<_>>>()?;
+        outputs.sort_unstable();
+        Some(outputs)
     }
 
     /// Compares the members' snapshots, and gives the one on which the majority agrees, if any.

@@ -1,5 +1,5 @@
-use bisim_diversity::{Build, Crash, Incident, Panel, Recovery};
-use bisim_ir::{Limit, Value};
+use bisim_diversity::{Build, Builds, Crash, Incident, Panel, Recovery};
+use bisim_ir::{Limit, Limits, Value};
 
 use crate::support::*;
 
@@ -126,4 +126,38 @@ fn rotation_carries_the_state_to_other_code() {
         [step(&mut panel, -4), step(&mut panel, -1)],
         [Ok(true), Ok(false)]
     );
+}
+
+#[test]
+fn outputs_are_compared_as_a_multiset() {
+    let sending = |bodies: &[i64]| {
+        let outputs = Value::list(
+            bodies
+                .iter()
+                .map(|body| format!(r#"[0 @"a" "h" {body}]"#).parse::<Value>().unwrap()),
+        );
+        let text = format!(
+            "(bisim-ir 1) (let id (fn (s) s)) (main (machine (fn (l) (inl 0)) (fn (l s f h b) '[(inl 0) {outputs}]) id id))"
+        );
+        Builds::new(text.parse().unwrap(), Limits::DEFAULT)
+            .get(variant("tree"))
+            .unwrap()
+    };
+    let agree = |a: &[i64], b: &[i64]| {
+        panel_of(vec![sending(a), sending(b)])
+            .step(message(0).event())
+            .is_ok()
+    };
+    let many: Vec<_> = (0..40).collect();
+    assert!(
+        agree(&[1, 2, 1], &[2, 1, 1])
+            && agree(&many, &many.iter().copied().rev().collect::<Vec<_>>())
+    );
+    assert!(
+        !agree(&[1, 2, 1], &[2, 1, 2])
+            && !agree(&[1], &[1, 1])
+            && !agree(&[1, 1], &[1])
+            && !agree(&[], &[1])
+    );
+    assert!(!agree(&many, &many[1..]));
 }
