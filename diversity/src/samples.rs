@@ -6,11 +6,11 @@ use std::sync::Arc;
 use bisim_ir::{HeaderTable, Type, Value, with_deep_stack};
 use bisim_trace::Message;
 
-const PER_HEADER: usize = 3;
+const PER_HEADER: usize = 4;
 /// Parts of a sample beyond this depth are as small as they can be.
 const DEPTH: usize = 6;
 
-/// For each replica: up to three messages of each header, with different values and senders, and one
+/// For each replica: four messages of each header, with different values and senders, and one
 /// that no base class recognises.
 pub fn sample_messages(table: &HeaderTable, replicas: &[Arc<str>]) -> Vec<Message> {
     let Some(sampler) = Sampler::new(table, replicas) else {
@@ -68,20 +68,20 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    /// The `n`th sample of a type.
+    /// The `n`th sample of a type. The first two have the same numbers, so that they meet in one slot.
     fn value(&self, ty: &Type, n: usize, depth: usize) -> Option<Value> {
         let inner = depth.saturating_sub(1);
         let items = |item: &'_ Type| -> Vec<Value> {
-            let length = if depth == 0 { 0 } else { [1, 2, 0][n] };
+            let length = if depth == 0 { 0 } else { [1, 2, 0, 1][n] };
             (0..length)
                 .filter_map(|index| self.value(item, (n + 2 * index) % PER_HEADER, inner))
                 .collect()
         };
         Some(match ty {
             Type::Unit => Value::unit(),
-            Type::Bool => Value::bool(n != 1),
-            Type::Int | Type::Any => Value::int([1, 0, 2][n]),
-            Type::Tok => Value::tok(["a", "b", "a"][n]),
+            Type::Bool => Value::bool(n.is_multiple_of(2)),
+            Type::Int | Type::Any => Value::int([1, 1, 0, 2][n]),
+            Type::Tok => Value::tok(["a", "b"][n % 2]),
             Type::Loc => Value::loc(&self.locations[n % self.locations.len()]),
             Type::Pair(first, second) => Value::pair(
                 &self.value(first, n, depth)?,
@@ -90,7 +90,7 @@ impl<'a> Sampler<'a> {
             Type::Sum(left, right) => {
                 let left = || self.value(left, n, depth).map(|value| Value::inl(&value));
                 let right = || self.value(right, n, depth).map(|value| Value::inr(&value));
-                if n == 1 {
+                if n % 2 == 1 {
                     right().or_else(left)?
                 } else {
                     left().or_else(right)?
