@@ -13,13 +13,31 @@ pub(crate) const MAX_SPEC: u64 = bisim_eventml::limits::SOURCE_BYTES as u64;
 /// The most bytes of IR text, a Nuprl program or its library.
 pub(crate) const MAX_PROGRAM: u64 = 256 << 20;
 /// The most bytes of a trace.
-pub(crate) const MAX_TRACE: u64 = 2 << 30;
+const MAX_TRACE: u64 = 2 << 30;
 
 const GZIP_MARK: &[u8] = &[0x1f, 0x8b];
 
 /// The text of a file of at most `limit` bytes. The error says why not.
 pub(crate) fn read(path: &Path, limit: u64) -> Result<Source, String> {
     source(path, bytes(path, limit))
+}
+
+/// As [`read`]. A trace has no comments, so a byte that is not UTF-8 is data, and `warn` is told of the guess.
+pub(crate) fn read_trace(path: &Path, warn: fn(String)) -> Result<Source, String> {
+    let bytes = bytes(path, MAX_TRACE).inspect(|bytes| {
+        if let (Ok((encoding, _)), Err(error)) = (encoding(bytes), str::from_utf8(bytes))
+            && encoding == UTF_8
+        {
+            let line = bytes[..error.valid_up_to()]
+                .split(|&byte| byte == b'\n')
+                .count();
+            warn(format!(
+                "{}:{line}: this is not UTF-8, so it is read as Windows-1252",
+                path.display()
+            ));
+        }
+    });
+    source(path, bytes)
 }
 
 /// As [`read`], but the file may also be a `.tar.gz` that holds the library.
@@ -80,19 +98,22 @@ fn largest_member(archive: &[u8]) -> io::Result<Vec<u8>> {
     largest.ok_or_else(|| io::Error::other("the archive holds no file"))
 }
 
-fn decode(mut bytes: Vec<u8>) -> io::Result<String> {
+/// The encoding, and the length of its mark.
+fn encoding(bytes: &[u8]) -> io::Result<(&'static Encoding, usize)> {
     // All our formats start with an ASCII character, so its zero bytes betray a wide encoding that has no mark.
-    let (encoding, mark) = match bytes[..] {
+    match bytes {
         [0xff, 0xfe, 0, 0, ..]
         | [0, 0, 0xfe, 0xff, ..]
         | [1..0x80, 0, 0, 0, ..]
-        | [0, 0, 0, 1..0x80, ..] => {
-            return Err(io::Error::other("it is in UTF-32; save it as UTF-8"));
-        }
-        [1..0x80, 0, ..] => (UTF_16LE, 0),
-        [0, 1..0x80, ..] => (UTF_16BE, 0),
-        _ => Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0)),
-    };
+        | [0, 0, 0, 1..0x80, ..] => Err(io::Error::other("it is in UTF-32; save it as UTF-8")),
+        [1..0x80, 0, ..] => Ok((UTF_16LE, 0)),
+        [0, 1..0x80, ..] => Ok((UTF_16BE, 0)),
+        _ => Ok(Encoding::for_bom(bytes).unwrap_or((UTF_8, 0))),
+    }
+}
+
+fn decode(mut bytes: Vec<u8>) -> io::Result<String> {
+    let (encoding, mark) = encoding(&bytes)?;
     bytes.drain(..mark);
     if encoding != UTF_8 {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);

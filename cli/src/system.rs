@@ -65,6 +65,8 @@ pub struct System {
     pub config: Option<Config>,
     /// The specification, if the program is written in EventML.
     pub spec: Option<Spec>,
+    /// Is told what was read by a guess. By default nobody is.
+    pub warn: fn(String),
     first_messages: Vec<Line>,
     built_in: Option<&'static Protocol>,
 }
@@ -147,6 +149,7 @@ impl Checked {
             first_messages: first_messages.collect(),
             builds: Builds::new(program, limits),
             config: self.config,
+            warn: drop,
             spec,
             built_in: self.built_in,
         })
@@ -211,7 +214,7 @@ impl System {
     /// The lines of a trace file.
     pub fn read_trace(&self, path: &Path) -> Result<Vec<Entry>, LoadError> {
         self.entries(
-            files::read(path, files::MAX_TRACE).map_err(unreadable)?,
+            files::read_trace(path, self.warn).map_err(unreadable)?,
             |_| None,
         )
     }
@@ -219,7 +222,7 @@ impl System {
     /// The inputs of a run: the configuration's `%messages`, and then the lines of `input`, or else a built-in's workload.
     pub fn inputs(&self, input: Option<&Path>) -> Result<Vec<Line>, LoadError> {
         let source = match (input, self.built_in) {
-            (Some(path), _) => files::read(path, files::MAX_TRACE).map_err(unreadable)?,
+            (Some(path), _) => files::read_trace(path, self.warn).map_err(unreadable)?,
             (None, Some(protocol)) => {
                 Source::new(format!("{}.jsonl", protocol.name), protocol.workload)
             }

@@ -75,7 +75,8 @@ impl<'a> Decoder<'a> {
                 let int = match lexeme.parse() {
                     Ok(small) => Value::int(small),
                     Err(_) => Value::big_int(
-                        &text::parse_integer(lexeme).or_else(|cause| self.refuse(cause))?,
+                        &text::parse_integer(without_point(lexeme))
+                            .or_else(|cause| self.refuse(cause))?,
                     ),
                 };
                 self.next();
@@ -303,6 +304,14 @@ impl<'a> Decoder<'a> {
                 .unwrap_or(rest.len()),
         };
         &rest[..length]
+    }
+}
+
+/// Tools that have only floating point write 3 as `3.0`.
+pub(crate) fn without_point(number: &str) -> &str {
+    match number.split_once('.') {
+        Some((whole, zeros)) if zeros.bytes().all(|digit| digit == b'0') => whole,
+        _ => number,
     }
 }
 

@@ -20,7 +20,8 @@ struct LineJson<'t> {
     header: String,
     #[serde(borrow)]
     body: Option<&'t RawValue>,
-    time: Option<u64>,
+    #[serde(borrow)]
+    time: Option<&'t RawValue>,
     #[serde(borrow)]
     cause: Option<&'t RawValue>,
     #[serde(borrow)]
@@ -97,7 +98,10 @@ impl<'t> Reader<'t> {
                 header: self.name(&fields.header),
                 body,
             },
-            time: fields.time,
+            time: fields
+                .time
+                .map(|time| self.milliseconds(time.get(), str::parse))
+                .transpose()?,
             cause: fields.cause.and_then(|cause| cause.get().parse().ok()),
             out,
             fault: fields.fault.map(|fault| fault.get() != "false"),
@@ -112,15 +116,23 @@ impl<'t> Reader<'t> {
                 to: self.name(&fields.to),
                 header: self.name(&fields.header),
                 body: self.body(line, &fields.header, fields.body)?,
-                delay: text::parse_integer(delay).map_err(|cause| ReadError {
-                    span: self.span_of(delay),
-                    cause,
-                    help: Some("a delay is a whole number of milliseconds".to_owned()),
-                })?,
+                delay: self.milliseconds(delay, text::parse_integer)?,
             });
         }
         outputs.sort_unstable();
         Ok(outputs)
+    }
+
+    fn milliseconds<T, E>(
+        &self,
+        json: &str,
+        parse: fn(&str) -> Result<T, E>,
+    ) -> Result<T, ReadError> {
+        parse(decode::without_point(json)).map_err(|_| ReadError {
+            span: self.span_of(json),
+            cause: "expected an integer: a number of milliseconds".to_owned(),
+            help: None,
+        })
     }
 
     fn body(&self, line: &str, header: &str, json: Option<&RawValue>) -> Result<Value, ReadError> {

@@ -1,4 +1,4 @@
-use crate::support::Folder;
+use crate::support::{Folder, assert_mentions};
 
 const SPEC: &str = "(* Café *)\nspecification echo\nparameter sink : Loc\ninput say : Tok\noutput said : Tok\n\
     main (\\here. \\word. {said'send sink word}) o say'base\n";
@@ -34,4 +34,8 @@ fn files_as_people_save_them_change_nothing() {
         let report = folder.json(0, "run echo.esh --input in.jsonl --no-panel --variant tree");
         assert_eq!(report["outputs"][0]["body"], "é", "way {index}");
     }
+    let warning = folder
+        .expect(0, "replay echo.esh in.jsonl --variant tree")
+        .stderr;
+    assert_mentions(&warning, &["in.jsonl:1", "Windows-1252"]);
 }

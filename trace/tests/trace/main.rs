@@ -88,7 +88,7 @@ fn containers_are_read_in_any_order_and_layout() {
     let schema = typed("(pair (set int) (map tok int))");
     let body = read_body(
         &schema,
-        "[ [3 , 1,3] ,\t[ [\"\\u0062\" , 1 ], [\"a\",-0] ] ]",
+        "[ [3 , 1.00,3] ,\t[ [\"\\u0062\" , 1 ], [\"a\",-0] ] ]",
     )
     .unwrap();
     assert_eq!(

@@ -65,7 +65,9 @@ impl Setting {
     }
 
     pub fn load(&self, spec: &Path) -> Result<System, Failure> {
-        Ok(self.check(spec)?.link(self.limits())?)
+        let mut system = self.check(spec)?.link(self.limits())?;
+        system.warn = terminal::warn;
+        Ok(system)
     }
 }
 

@@ -49,6 +49,9 @@ impl Replay {
             system.builds = system.builds.collecting_eagerly();
         }
         let entries = system.read_trace(&self.trace)?;
+        if entries.is_empty() {
+            terminal::warn(format!("`{}` holds no event", self.trace.display()));
+        }
         let progress = terminal::progress(None, "steps");
         let oracle = self
             .oracle
