@@ -1,18 +1,21 @@
 //! The boundary with the host: bytes in, bytes out, and a fresh budget for each request.
 
-use std::mem;
 use std::sync::Arc;
 
 use bisim_ir::{self as ir, Executable, Limits, Options, Stop, ValueRef};
 
 use crate::code::Code;
-use crate::interpreter::Interpreter;
+use crate::interpreter::{Interpreter, link};
 use crate::process::{Event, Process};
 use crate::stop::{Outcome, Stopped, fault};
 use crate::value::{Factory, Value, codec};
+use crate::{budget, depth};
 
-/// The spare slots that buffers keep between steps, so that one deep step pins no memory.
-const SPARE_SLOTS: usize = 4096;
+/// The room for outputs that stays between steps, so that one large step pins no memory.
+const SPARE_OUTPUTS: usize = 4096;
+
+/// Calls can keep this many values at once before they allocate room for more.
+const SPARE_PLACES: usize = 256;
 
 /// A program that is ready to be linked.
 pub struct Resolved {
@@ -27,15 +30,18 @@ impl Resolved {
         location: &str,
         make: impl FnOnce(&mut Interpreter<'_>, &Value, &Value) -> Outcome<Process>,
     ) -> Result<Box<dyn ir::Process>, Stop> {
-        let mut runtime = Runtime {
-            code: self.code.clone(),
-            factory: Factory::new(self.options),
-            stack: Vec::new(),
-        };
         let limits = self.options.limits;
-        let here = Value::Loc(runtime.factory.name(location));
-        let main = runtime.run(limits.between_steps(), |interpreter| interpreter.link())?;
-        let process = runtime.run(limits.between_steps(), |i| make(i, &main, &here))?;
+        let (code, factory) = (self.code.clone(), Factory::new(self.options));
+        let mut spare = vec![Value::Unit; SPARE_PLACES];
+        let statics = within(limits.between_steps(), || link(&code, &factory, &mut spare))?;
+        let here = Value::Loc(factory.name(location));
+        let mut runtime = Runtime {
+            code,
+            factory,
+            statics,
+            spare,
+        };
+        let process = runtime.run(limits.between_steps(), |i| make(i, i.main(), &here))?;
         Ok(Box::new(Instance {
             runtime,
             limits,
@@ -65,8 +71,8 @@ impl Executable for Resolved {
 struct Runtime {
     code: Arc<Code>,
     factory: Factory,
-    /// The globals and the constants.
-    stack: Vec<Value>,
+    statics: Vec<Value>,
+    spare: Vec<Value>,
 }
 
 impl Runtime {
@@ -75,13 +81,21 @@ impl Runtime {
         limits: Limits,
         job: impl FnOnce(&mut Interpreter<'_>) -> Outcome<T>,
     ) -> Result<T, Stop> {
-        let stack = mem::take(&mut self.stack);
-        let mut interpreter = Interpreter::new(&self.code, &self.factory, stack, limits);
-        let result = job(&mut interpreter);
-        self.stack = interpreter.into_stack();
-        self.stack.shrink_to(2 * self.stack.len() + SPARE_SLOTS);
-        result.map_err(Stopped::into_reason)
+        let mut interpreter = Interpreter {
+            code: &self.code,
+            factory: &self.factory,
+            statics: &self.statics,
+            spare: &mut self.spare,
+        };
+        within(limits, || job(&mut interpreter))
     }
+}
+
+/// Runs `job` on a fresh budget.
+fn within<T>(limits: Limits, job: impl FnOnce() -> Outcome<T>) -> Result<T, Stop> {
+    budget::reset(limits);
+    depth::reset(limits);
+    job().map_err(Stopped::into_reason)
 }
 
 /// A linked program and its process at one location.
@@ -116,7 +130,7 @@ impl ir::Process for Instance {
             Ok(next)
         });
         self.messages.clear();
-        self.messages.shrink_to(SPARE_SLOTS);
+        self.messages.shrink_to(SPARE_OUTPUTS);
         if let Some(next) = result.inspect_err(|_| outputs.truncate(earlier))? {
             self.process = next;
         }

@@ -7,6 +7,7 @@
 
 mod budget;
 mod code;
+mod depth;
 mod instance;
 mod interpreter;
 mod primitive;

@@ -1,27 +1,20 @@
-//! What the primitives mean.
+//! What the primitives mean that have no node of their own.
 
-use bisim_ir::{Prim, Shape};
+use bisim_ir::Prim;
 
 use crate::budget;
 use crate::stop::Outcome;
-use crate::value::{Factory, Value, integer, order};
+use crate::value::{Factory, Ref, Value, integer};
 
 #[inline]
-pub fn unary(factory: &Factory, prim: Prim, a: &Value) -> Outcome<Value> {
+pub fn unary(factory: &Factory, prim: Prim, a: Ref<'_>) -> Outcome<Value> {
     Ok(match prim {
         Prim::Not => Value::bool(!a.as_bool()?),
-        Prim::Fst => a.as_pair()?.0.clone(),
-        Prim::Snd => a.as_pair()?.1.clone(),
-        Prim::Inl => Value::inl(a.clone()),
-        Prim::Inr => Value::inr(a.clone()),
-        Prim::Is(kind) => Value::bool(a.kind() == Some(kind)),
-        Prim::IsData => Value::bool(a.is_data()),
-        Prim::IsRecord(shape) => Value::bool(fields(a, shape).is_some()),
-        Prim::Field(shape, index) => match fields(a, shape) {
-            Some(fields) => fields[usize::from(index)].clone(),
-            None => return Err(a.is_not("a record of the stated shape")),
-        },
-        _ => return unary_in_bulk(factory, prim, a),
+        Prim::Inl => Value::inl(a.to_value()),
+        Prim::Inr => Value::inr(a.to_value()),
+        Prim::IsData => Value::bool(a.value().is_data()),
+        Prim::IsRecord(shape) => Value::bool(a.fields(shape).is_some()),
+        _ => return unary_in_bulk(factory, prim, &a.value()),
     })
 }
 
@@ -43,33 +36,21 @@ fn unary_in_bulk(factory: &Factory, prim: Prim, a: &Value) -> Outcome<Value> {
 }
 
 #[inline]
-pub fn binary(factory: &Factory, prim: Prim, a: &Value, b: &Value) -> Outcome<Value> {
+pub fn binary(factory: &Factory, prim: Prim, a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
+    let (container, key) = (a.value(), || factory.key(b.to_value()));
     Ok(match prim {
-        Prim::Add => integer::add(a, b)?,
-        Prim::Sub => integer::sub(a, b)?,
         Prim::Mul => integer::mul(a, b)?,
         Prim::Div => integer::div(a, b)?,
         Prim::Mod => integer::modulo(a, b)?,
-        Prim::Lt => Value::bool(integer::compare(a, b)?.is_lt()),
-        Prim::Le => Value::bool(integer::compare(a, b)?.is_le()),
-        Prim::Eq => Value::bool(order::equal(a.as_data()?, b.as_data()?)?),
-        Prim::Pair => Value::pair(a.clone(), b.clone()),
-        _ => return binary_in_bulk(factory, prim, a, b),
-    })
-}
-
-#[inline(never)]
-fn binary_in_bulk(factory: &Factory, prim: Prim, a: &Value, b: &Value) -> Outcome<Value> {
-    Ok(match prim {
-        Prim::BagAdd => a.as_bag()?.add(factory.key(b.clone())?)?,
-        Prim::BagRemove => a.as_bag()?.remove(&factory.key(b.clone())?)?,
-        Prim::BagCount => Value::Int(a.as_bag()?.count(&factory.key(b.clone())?)?),
-        Prim::BagAppend => a.as_bag()?.append(b.as_bag()?)?,
-        Prim::SetAdd => a.as_set()?.add(factory.key(b.clone())?)?,
-        Prim::SetRemove => a.as_set()?.remove(&factory.key(b.clone())?)?,
-        Prim::SetHas => Value::bool(a.as_set()?.has(&factory.key(b.clone())?)?),
-        Prim::MapRemove => a.as_map()?.remove(&factory.key(b.clone())?)?,
-        Prim::MapGet => match a.as_map()?.get(&factory.key(b.clone())?)? {
+        Prim::BagAdd => container.as_bag()?.add(key()?)?,
+        Prim::BagRemove => container.as_bag()?.remove(&key()?)?,
+        Prim::BagCount => Value::Int(container.as_bag()?.count(&key()?)?),
+        Prim::BagAppend => container.as_bag()?.append(b.value().as_bag()?)?,
+        Prim::SetAdd => container.as_set()?.add(key()?)?,
+        Prim::SetRemove => container.as_set()?.remove(&key()?)?,
+        Prim::SetHas => Value::bool(container.as_set()?.has(&key()?)?),
+        Prim::MapRemove => container.as_map()?.remove(&key()?)?,
+        Prim::MapGet => match container.as_map()?.get(&key()?)? {
             Some(value) => Value::inl(value),
             None => Value::inr(Value::Unit),
         },
@@ -77,18 +58,8 @@ fn binary_in_bulk(factory: &Factory, prim: Prim, a: &Value, b: &Value) -> Outcom
     })
 }
 
-pub fn map_put(factory: &Factory, map: &Value, key: Value, value: Value) -> Outcome<Value> {
-    map.as_map()?.put(factory.key(key)?, value)
-}
-
-#[inline]
-fn fields(value: &Value, shape: Shape) -> Option<&[Value]> {
-    match value {
-        Value::Record(record) if record.tag == shape.tag => {
-            Some(&record.fields[..]).filter(|fields| fields.len() == shape.fields.into())
-        }
-        _ => None,
-    }
+pub fn map_put(factory: &Factory, map: Ref<'_>, key: Value, value: Value) -> Outcome<Value> {
+    map.value().as_map()?.put(factory.key(key)?, value)
 }
 
 fn words(factory: &Factory, text: &str) -> Outcome<Value> {

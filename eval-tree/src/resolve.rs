@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 use std::iter::once;
+use std::mem;
 
 use bisim_ir::{self as ir, CompileError, Expr, Prim, Program, Var, with_deep_stack};
 
-use crate::code::{Binding, Code, Function, FunctionId, Node, Place};
+use crate::code::{BodyId, Call, Code, Function, FunctionId, Node, Repeat, Slot};
 
 /// The native stack is checked at each call, and after this many nested operands.
 const UNCHECKED_NESTING: u32 = 16;
@@ -19,11 +20,11 @@ pub fn program(program: &Program) -> Resolved<Code> {
     with_deep_stack(|| Resolver::new(program).program(program))
 }
 
-/// What is known of the stacks where an expression starts.
+/// What is known of the frame and the stack where an expression starts.
 #[derive(Clone, Copy)]
 struct Position {
     /// The next free slot of the frame.
-    slot: u32,
+    slot: Slot,
     /// How many operands lie around the expression in its function: none in a tail position.
     nesting: u32,
 }
@@ -31,17 +32,33 @@ struct Position {
 /// How a function gets at a variable.
 #[derive(Clone, Copy)]
 enum Access {
-    At(Place),
+    Local(Slot),
+    Static(usize),
+    Captured(usize),
+    /// A function of the same `rec` as the current one.
     Sibling(FunctionId),
 }
 
 impl From<Access> for Node {
     fn from(access: Access) -> Self {
         match access {
-            Access::At(place) => Self::Read(place),
-            Access::Sibling(id) => Self::Sibling(id),
+            Access::Local(slot) => Self::Local(slot),
+            Access::Static(index) => Self::Static(index),
+            Access::Captured(index) => Self::Captured(index),
+            Access::Sibling(id) => Self::Sibling(0, id),
         }
     }
+}
+
+/// What a jump needs to know of its join.
+#[derive(Clone, Copy)]
+struct Target<'a> {
+    params: &'a [Var],
+    /// Where the join starts. Its parameters take the next slots.
+    at: Position,
+    body: BodyId,
+    /// Whether the jump stands in the body, rather than in the entry.
+    repeats: bool,
 }
 
 /// What a function, or all the functions of a `rec`, take from the function around them.
@@ -55,21 +72,28 @@ struct Resolver<'a> {
     code: Code,
     /// For each variable: how many functions lie around its binding, and the access there.
     homes: Vec<(usize, Access)>,
-    /// For each label: its join, and the slot of its first parameter.
-    labels: Vec<(u32, u32)>,
+    /// How many uses of variables have been resolved, and that count at each variable's latest use.
+    uses: usize,
+    last_use: Vec<usize>,
+    labels: HashMap<ir::Label, Target<'a>>,
+    /// How many slots the current function needs so far.
+    frame_size: usize,
     /// The functions around the current expression, outermost first.
     closures: Vec<Closure>,
     captures: usize,
-    constants: HashMap<&'a ir::Value, Place>,
-    statics: u32,
+    constants: HashMap<&'a ir::Value, Access>,
+    statics: usize,
 }
 
 impl<'a> Resolver<'a> {
     fn new(program: &Program) -> Self {
         Self {
             code: Code::default(),
-            homes: vec![(0, Access::At(Place::Static(0))); program.names.len()],
-            labels: vec![(0, 0); program.names.len()],
+            homes: vec![(0, Access::Static(0)); program.names.len()],
+            uses: 0,
+            last_use: vec![0; program.names.len()],
+            labels: HashMap::new(),
+            frame_size: 0,
             closures: Vec::new(),
             captures: 0,
             constants: HashMap::new(),
@@ -101,7 +125,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn declare_global(&mut self, var: Var) {
-        self.homes[var.index()] = (0, Access::At(self.new_static()));
+        self.homes[var.index()] = (0, self.new_static());
     }
 
     fn define_global(
@@ -109,17 +133,17 @@ impl<'a> Resolver<'a> {
         body: impl FnOnce(&mut Self, Position) -> Resolved<Node>,
     ) -> Resolved<()> {
         let id = self.declare_function(0);
-        self.code.functions[id as usize].body = body(self, Position::BODY)?;
+        self.define_function(id, &[], body)?;
         self.code.globals.push(id);
         Ok(())
     }
 
-    fn new_static(&mut self) -> Place {
+    fn new_static(&mut self) -> Access {
         self.statics += 1;
-        Place::Static(self.statics - 1)
+        Access::Static(self.statics - 1)
     }
 
-    fn constant(&mut self, value: &'a ir::Value) -> Place {
+    fn constant(&mut self, value: &'a ir::Value) -> Access {
         if let Some(&place) = self.constants.get(value) {
             return place;
         }
@@ -132,16 +156,25 @@ impl<'a> Resolver<'a> {
     /// Puts `vars` in the next slots, and gives the position after them.
     fn bind(&mut self, vars: impl IntoIterator<Item = Var>, mut at: Position) -> Position {
         for var in vars {
-            self.homes[var.index()] = (self.closures.len(), Access::At(Place::Local(at.slot)));
-            at.slot += 1;
+            self.homes[var.index()] = (self.closures.len(), Access::Local(at.slot));
+            at = self.reserve(at);
         }
+        at
+    }
+
+    /// Takes the next slot, and gives the position after it.
+    fn reserve(&mut self, mut at: Position) -> Position {
+        at.slot += 1;
+        self.frame_size = self.frame_size.max(at.slot);
         at
     }
 
     /// The access to `var` from here. Each function between its binding and here captures it.
     fn access(&mut self, var: Var) -> Resolved<Access> {
+        self.uses += 1;
+        self.last_use[var.index()] = self.uses;
         let (level, mut access) = self.homes[var.index()];
-        if let Access::At(Place::Static(_)) = access {
+        if let Access::Static(_) = access {
             return Ok(access);
         }
         let mut between = &mut self.closures[level..];
@@ -157,7 +190,7 @@ impl<'a> Resolver<'a> {
         }
         for closure in between {
             closure.sources.push(access.into());
-            access = Access::At(Place::Captured(closure.sources.len() as u32 - 1));
+            access = Access::Captured(closure.sources.len() - 1);
             closure.captured.insert(var, access);
         }
         Ok(access)
@@ -166,39 +199,28 @@ impl<'a> Resolver<'a> {
     fn expr(&mut self, expr: &'a Expr, at: Position) -> Resolved<Node> {
         Ok(match expr {
             Expr::Var(var) => self.access(*var)?.into(),
-            Expr::Const(value) => Node::Read(self.constant(value)),
+            Expr::Const(value) => self.constant(value).into(),
             Expr::Let(bindings, body) => self.let_in(bindings, body, at)?,
             Expr::Lambda(lambda) => self.lambda(lambda)?,
-            Expr::Call(function, arguments) => {
-                let operands = self.pushed(once(&**function).chain(arguments), at)?;
-                match at.nesting {
-                    0 => Node::TailCall(operands),
-                    _ => Node::Call(operands),
-                }
-            }
+            Expr::Call(function, arguments) => self.call(function, arguments, at)?,
             Expr::If(condition, then, otherwise) => Node::If(Box::new([
                 self.operand(condition, at)?,
                 self.expr(then, at)?,
                 self.expr(otherwise, at)?,
             ])),
-            Expr::Case(subject, left, right) => Node::Case(Box::new([
-                self.operand(subject, at)?,
-                self.arm(left, at)?,
-                self.arm(right, at)?,
-            ])),
+            Expr::Case(subject, left, right) => Node::Case(
+                at.slot,
+                Box::new([
+                    self.operand(subject, at)?,
+                    self.arm(left, at)?,
+                    self.arm(right, at)?,
+                ]),
+            ),
             Expr::Join(join) => self.join(join, at)?,
-            Expr::Jump(label, arguments) => {
-                let (join, slot) = self.labels[label.index()];
-                let arguments = self.pushed(arguments, at)?;
-                Node::Jump {
-                    join,
-                    slot,
-                    arguments,
-                }
-            }
+            Expr::Jump(label, arguments) => self.jump(self.labels[label], arguments, at)?,
             Expr::Prim(prim, operands) => self.primitive(*prim, operands, at)?,
             Expr::Class(combinator, operands) => {
-                Node::Class(Box::new(combinator.clone()), self.pushed(operands, at)?)
+                Node::Class(Box::new(combinator.clone()), self.operands(operands, at)?)
             }
             Expr::Fault(reason) => Node::Fault(reason.clone()),
         })
@@ -214,27 +236,42 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    /// Operands whose values wait on the stack while the later ones are evaluated.
-    fn pushed(
-        &mut self,
-        operands: impl IntoIterator<Item = &'a Expr>,
-        at: Position,
-    ) -> Resolved<Box<[Node]>> {
-        let operands = operands.into_iter().zip(at.slot..);
-        operands
-            .map(|(operand, slot)| self.operand(operand, Position { slot, ..at }))
-            .collect()
+    fn operands(&mut self, exprs: &'a [Expr], at: Position) -> Resolved<Box<[Node]>> {
+        exprs.iter().map(|expr| self.operand(expr, at)).collect()
+    }
+
+    fn call(&mut self, function: &'a Expr, arguments: &'a [Expr], at: Position) -> Resolved<Node> {
+        let mut operands = Vec::with_capacity(1 + arguments.len());
+        let mut free = at;
+        for operand in once(function).chain(arguments) {
+            operands.push(self.operand(operand, free)?);
+            free = self.reserve(free);
+        }
+        // The current function holds the captures of its siblings, so they need not be made.
+        let mut sibling = None;
+        if let Node::Sibling(slot, id) = operands[0] {
+            (operands[0], sibling) = (Node::Local(slot), Some(id));
+        }
+        let call = Box::new(Call {
+            operands: operands.into(),
+            first: at.slot,
+            sibling,
+        });
+        Ok(match at.nesting {
+            0 => Node::TailCall(call),
+            _ => Node::Call(call),
+        })
     }
 
     fn primitive(&mut self, prim: Prim, operands: &'a [Expr], at: Position) -> Resolved<Node> {
         if let Prim::Record(shape) = prim {
-            return Ok(Node::Record(shape.tag, self.pushed(operands, at)?));
+            return Ok(Node::Record(shape.tag, self.operands(operands, at)?));
         }
         let mut operand = |expr| self.operand(expr, at);
-        Ok(match (prim, operands) {
-            (_, [a]) => Node::Unary(prim, Box::new(operand(a)?)),
-            (_, [a, b]) => Node::Binary(prim, Box::new([operand(a)?, operand(b)?])),
-            (Prim::MapPut, [a, b, c]) => {
+        Ok(match operands {
+            [a] => Node::unary(prim, Box::new(operand(a)?)),
+            [a, b] => Node::binary(prim, Box::new([operand(a)?, operand(b)?])),
+            [a, b, c] if prim == Prim::MapPut => {
                 Node::MapPut(Box::new([operand(a)?, operand(b)?, operand(c)?]))
             }
             _ => unreachable!("the verifier counts operands"),
@@ -247,12 +284,53 @@ impl<'a> Resolver<'a> {
     }
 
     fn join(&mut self, join: &'a ir::Join, at: Position) -> Resolved<Node> {
-        let index = self.code.joins.len();
-        self.code.joins.push(Node::UNRESOLVED);
-        self.labels[join.label.index()] = (index as u32, at.slot);
-        let inside = self.bind(join.params.iter().copied(), at);
-        self.code.joins[index] = self.expr(&join.body, inside)?;
-        self.expr(&join.entry, at)
+        let (params, body) = (&join.params[..], self.declare_body());
+        let target = |repeats| Target {
+            params,
+            at,
+            body,
+            repeats,
+        };
+        // The entry leaves the slots of the parameters alone too, so that jumps can fill them.
+        let inside = self.bind(params.iter().copied(), at);
+        self.labels.insert(join.label, target(true));
+        self.code.bodies[body] = self.expr(&join.body, inside)?;
+        self.labels.insert(join.label, target(false));
+        self.expr(&join.entry, inside)
+    }
+
+    /// Each argument goes straight to its parameter, unless a later one still needs the old value.
+    /// Then it waits in a free slot.
+    fn jump(&mut self, target: Target<'a>, arguments: &'a [Expr], at: Position) -> Resolved<Node> {
+        let (mut resolved, mut free) = (Vec::with_capacity(arguments.len()), at);
+        for argument in arguments {
+            resolved.push((self.operand(argument, free)?, free, self.uses));
+            free.slot += 1;
+        }
+        let (mut bindings, mut waiting) = (Vec::new(), Vec::new());
+        let params = target.params.iter().zip(target.at.slot..);
+        for ((param, slot), (argument, free, uses)) in params.zip(resolved) {
+            match argument {
+                Node::Local(same) if same == slot => {}
+                _ if self.last_use[param.index()] <= uses => bindings.push((slot, argument)),
+                _ => {
+                    self.reserve(free);
+                    bindings.push((free.slot, argument));
+                    waiting.push((slot, Node::Local(free.slot)));
+                }
+            }
+        }
+        bindings.append(&mut waiting);
+        let (bindings, body) = (bindings.into(), target.body);
+        Ok(match target.repeats {
+            false => Node::Jump(bindings, body),
+            true => Node::Repeat(Box::new(Repeat {
+                bindings,
+                body,
+                live: target.at.slot + target.params.len(),
+                nesting: target.at.nesting,
+            })),
+        })
     }
 
     fn let_in(
@@ -265,11 +343,11 @@ impl<'a> Resolver<'a> {
         for binding in bindings {
             match binding {
                 ir::Binding::Value(var, expr) => {
-                    resolved.push(Binding::Value(self.operand(expr, at)?));
+                    resolved.push((at.slot, self.operand(expr, at)?));
                     at = self.bind([*var], at);
                 }
                 ir::Binding::Rec(group) => {
-                    resolved.push(self.rec(group)?);
+                    resolved.extend((at.slot..).zip(self.rec(group, at.slot)?));
                     at = self.bind(group.iter().map(|(var, _)| *var), at);
                 }
             }
@@ -282,21 +360,49 @@ impl<'a> Resolver<'a> {
         Ok(Node::Lambda(id, self.define_functions([(id, lambda)])?))
     }
 
-    fn rec(&mut self, group: &'a [(Var, ir::Lambda)]) -> Resolved<Binding> {
+    /// The functions of a `rec`, for the slots from `first` on.
+    fn rec(&mut self, group: &'a [(Var, ir::Lambda)], first: Slot) -> Resolved<Vec<Node>> {
         let mut functions = Vec::with_capacity(group.len());
         for (var, lambda) in group {
             let id = self.declare_function(lambda.params.len());
             self.homes[var.index()] = (self.closures.len() + 1, Access::Sibling(id));
             functions.push((id, lambda));
         }
-        let ids = functions.iter().map(|(id, _)| *id).collect();
-        Ok(Binding::Rec(ids, self.define_functions(functions)?))
+        let captured = self.define_functions(functions.iter().copied())?;
+        Ok(match &functions[..] {
+            [] => Vec::new(),
+            [(only, _)] => vec![Node::Lambda(*only, captured)],
+            [(id, _), others @ ..] => {
+                let others = others.iter().map(|(id, _)| Node::Sibling(first, *id));
+                once(Node::Rec(*id, captured)).chain(others).collect()
+            }
+        })
+    }
+
+    fn declare_body(&mut self) -> BodyId {
+        self.code.bodies.push(Node::UNRESOLVED);
+        self.code.bodies.len() - 1
     }
 
     fn declare_function(&mut self, arity: usize) -> FunctionId {
-        let body = Node::UNRESOLVED;
-        self.code.functions.push(Function { arity, body });
-        self.code.functions.len() as FunctionId - 1
+        let (slots, body) = (0, self.declare_body());
+        self.code.functions.push(Function { arity, slots, body });
+        self.code.functions.len() - 1
+    }
+
+    fn define_function(
+        &mut self,
+        id: FunctionId,
+        params: &[Var],
+        body: impl FnOnce(&mut Self, Position) -> Resolved<Node>,
+    ) -> Resolved<()> {
+        let outer_size = mem::replace(&mut self.frame_size, Position::BODY.slot);
+        let at = self.bind(params.iter().copied(), Position::BODY);
+        let body = body(self, at)?;
+        let function = &mut self.code.functions[id];
+        function.slots = mem::replace(&mut self.frame_size, outer_size);
+        self.code.bodies[function.body] = body;
+        Ok(())
     }
 
     /// Resolves the bodies of functions that share their captures, and gives those.
@@ -306,8 +412,7 @@ impl<'a> Resolver<'a> {
     ) -> Resolved<Box<[Node]>> {
         self.closures.push(Closure::default());
         for (id, lambda) in functions {
-            let at = self.bind(lambda.params.iter().copied(), Position::BODY);
-            self.code.functions[id as usize].body = self.expr(&lambda.body, at)?;
+            self.define_function(id, &lambda.params, |r, at| r.expr(&lambda.body, at))?;
         }
         let closure = self.closures.pop().expect("it was pushed above");
         Ok(closure.sources.into())
@@ -324,5 +429,27 @@ impl Position {
 
 impl Node {
     /// Stands for a body while that is being resolved.
-    const UNRESOLVED: Self = Self::Read(Place::Local(0));
+    const UNRESOLVED: Self = Self::Local(0);
+
+    fn unary(prim: Prim, a: Box<Self>) -> Self {
+        match prim {
+            Prim::Fst => Self::Fst(a),
+            Prim::Snd => Self::Snd(a),
+            Prim::Field(shape, index) => Self::Field(shape, index, a),
+            Prim::Is(kind) => Self::Is(kind, a),
+            _ => Self::Unary(prim, a),
+        }
+    }
+
+    fn binary(prim: Prim, operands: Box<[Self; 2]>) -> Self {
+        match prim {
+            Prim::Eq => Self::Eq(operands),
+            Prim::Lt => Self::Lt(operands),
+            Prim::Le => Self::Le(operands),
+            Prim::Add => Self::Add(operands),
+            Prim::Sub => Self::Sub(operands),
+            Prim::Pair => Self::Pair(operands),
+            _ => Self::Binary(prim, operands),
+        }
+    }
 }

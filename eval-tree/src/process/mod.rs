@@ -6,10 +6,10 @@ mod step;
 use bisim_ir::Combinator;
 use smallvec::SmallVec;
 
-use crate::budget;
 use crate::interpreter::Interpreter;
 use crate::stop::Outcome;
 use crate::value::{Class, Heap, Value};
+use crate::{budget, depth};
 pub use step::Event;
 
 /// A process is immutable: a step gives a new one, which shares all that did not change.
@@ -47,6 +47,13 @@ impl Running {
             held: SmallVec::new(),
             children: Vec::new(),
             has_stepped: false,
+        }
+    }
+
+    fn machine(class: &Heap<Class>, state: Value) -> Self {
+        Self {
+            held: SmallVec::from_buf([state]),
+            ..Self::new(class)
         }
     }
 
@@ -99,7 +106,7 @@ impl Interpreter<'_> {
     /// Starts `class` at the location `here`.
     pub fn start(&mut self, class: &Value, here: &Value) -> Outcome<Process> {
         budget::work(1)?;
-        self.nested(|this| this.start_class(class.as_class()?, here))
+        depth::nested(|| self.start_class(class.as_class()?, here))
     }
 
     fn start_class(&mut self, class: &Heap<Class>, here: &Value) -> Outcome<Process> {

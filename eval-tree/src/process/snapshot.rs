@@ -4,10 +4,10 @@ use bisim_ir::Combinator as C;
 use smallvec::{SmallVec, smallvec};
 
 use super::{Process, Running, class_operands};
-use crate::budget;
 use crate::interpreter::Interpreter;
 use crate::stop::{Outcome, fault};
 use crate::value::{Class, Heap, Value};
+use crate::{budget, depth};
 
 impl Interpreter<'_> {
     /// `S(process)`. Whether all of it is data shows when it is encoded.
@@ -15,7 +15,7 @@ impl Interpreter<'_> {
         budget::work(1)?;
         match process {
             Process::Halted => Ok(Value::inr(Value::Unit)),
-            Process::Running(running) => self.nested(|this| this.snapshot_running(running)),
+            Process::Running(running) => depth::nested(|| self.snapshot_running(running)),
         }
     }
 
@@ -50,8 +50,8 @@ impl Interpreter<'_> {
     pub fn restore(&mut self, class: &Value, here: &Value, snapshot: &Value) -> Outcome<Process> {
         budget::work(1)?;
         match snapshot {
-            Value::Inl(payload) => self.nested(|this| {
-                this.restore_running(class.as_class()?, here, snapshot, &payload.content)
+            Value::Inl(payload) => depth::nested(|| {
+                self.restore_running(class.as_class()?, here, snapshot, &payload.content)
             }),
             Value::Inr(unit) => unit.content.as_unit().map(|()| Process::Halted),
             _ => Err(snapshot.is_not("an injection as the snapshot of a process")),

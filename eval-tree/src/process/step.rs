@@ -8,10 +8,10 @@ use bisim_ir::Combinator;
 use smallvec::SmallVec;
 
 use super::{Process, Running, machine_state};
-use crate::budget;
 use crate::interpreter::Interpreter;
 use crate::stop::Outcome;
 use crate::value::Value;
+use crate::{budget, depth};
 
 /// A message, and the location at which it arrives.
 pub struct Event {
@@ -37,7 +37,7 @@ impl Interpreter<'_> {
             return Ok(None);
         };
         budget::work(1)?;
-        self.nested(|this| this.step_running(running, event, out))
+        depth::nested(|| self.step_running(running, event, out))
     }
 
     fn step_running(
@@ -125,7 +125,7 @@ impl Interpreter<'_> {
             }
             Combinator::Machine => {
                 match self.step_machine(&operands[1], &running.held[0], event, out)? {
-                    Some(state) => next.to_mut().held[0] = state,
+                    Some(state) => next = Cow::Owned(Running::machine(&running.class, state)),
                     None => halts = true,
                 }
                 own..out.len()

@@ -1,10 +1,10 @@
 //! Canonical bytes.
 
 use num_bigint::{BigInt, Sign};
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::collection::{Entry, Map, Set, repeats};
-use super::{Factory, Value, integer};
+use super::{Factory, Name, Value, integer};
 use crate::budget;
 use crate::stop::{Outcome, Stopped, fault};
 
@@ -35,12 +35,20 @@ enum Unwritten<'a> {
 
 /// Appends the bytes of `value`, and faults unless it is data. After a stop, some may have been appended.
 pub fn encode(value: &Value, out: &mut Vec<u8>) -> Outcome<()> {
-    let mut agenda: SmallVec<[Unwritten<'_>; 8]> = smallvec![Unwritten::Value(value.as_data()?)];
-    while let Some(unwritten) = agenda.pop() {
+    let mut agenda = SmallVec::<[Unwritten<'_>; 8]>::new();
+    let mut next = Some(Unwritten::Value(value.as_data()?));
+    while let Some(unwritten) = next {
         match unwritten {
             Unwritten::Value(mut value) => loop {
-                budget::write(1)?;
+                budget::items::<[u8; 2]>(1)?;
                 let (tag, first) = match value {
+                    // The usual case, as in a list of names or numbers, leaves the agenda alone.
+                    Value::Pair(pair) if is_atom(&pair.content.0) => {
+                        out.push(PAIR);
+                        write_atom(&pair.content.0, out)?;
+                        value = &pair.content.1;
+                        continue;
+                    }
                     Value::Pair(pair) => {
                         agenda.push(Unwritten::Value(&pair.content.1));
                         (PAIR, &pair.content.0)
@@ -77,10 +85,16 @@ pub fn encode(value: &Value, out: &mut Vec<u8>) -> Outcome<()> {
                 agenda.push(Unwritten::Value(key.value()));
             }
         }
+        next = agenda.pop();
     }
     Ok(())
 }
 
+fn is_atom(value: &Value) -> bool {
+    matches!(value, Value::Int(_) | Value::Tok(_) | Value::Loc(_))
+}
+
+#[inline(always)]
 fn write_atom(atom: &Value, out: &mut Vec<u8>) -> Outcome<()> {
     let sign = |negative| if negative { NEGATIVE } else { POSITIVE };
     match atom {
@@ -104,6 +118,7 @@ fn write_atom(atom: &Value, out: &mut Vec<u8>) -> Outcome<()> {
     Ok(())
 }
 
+#[inline(always)]
 fn write_run(tag: u8, bytes: &[u8], out: &mut Vec<u8>) -> Outcome<()> {
     budget::write(bytes.len())?;
     out.push(tag);
@@ -118,21 +133,24 @@ fn write_run(tag: u8, bytes: &[u8], out: &mut Vec<u8>) -> Outcome<()> {
 }
 
 /// A value whose parts are still being read.
+#[derive(Clone, Copy)]
 enum Open {
     Pair,
-    PairAfter(Value),
+    /// A pair whose first half has been read.
+    Second,
     Inl,
     Inr,
-    /// A collection's tag, and where its contents start among those of all open collections.
-    Collection(u8, usize),
+    Collection,
 }
 
 impl Factory {
     /// Reads one value. The host has checked that its bytes are canonical.
     pub fn decode(&self, bytes: &[u8]) -> Outcome<Value> {
         let mut reader = Reader(bytes);
-        let mut open: SmallVec<[Open; 8]> = SmallVec::new();
-        let mut contents = Vec::new();
+        let mut open = SmallVec::<[Open; 16]>::new();
+        // The parts of all open values, and for each open collection its tag and where its own start.
+        let mut parts = SmallVec::<[Value; 8]>::new();
+        let mut collections = Vec::new();
         loop {
             budget::work(1)?;
             let mut value = match reader.byte()? {
@@ -142,21 +160,24 @@ impl Factory {
                 tiny @ TINY.. => Value::Int((tiny - TINY).into()),
                 POSITIVE => read_integer(Sign::Plus, reader.run()?),
                 NEGATIVE => read_integer(Sign::Minus, reader.run()?),
-                TOK => Value::Tok(self.name(reader.text()?)),
-                LOC => Value::Loc(self.name(reader.text()?)),
-                END => match open.pop() {
-                    Some(Open::Collection(tag, first)) => {
-                        self.collection(tag, contents.drain(first..))?
+                TOK => Value::Tok(self.read_name(reader.run()?)?),
+                LOC => Value::Loc(self.read_name(reader.run()?)?),
+                END => match (open.pop(), collections.pop()) {
+                    (Some(Open::Collection), Some((tag, first))) => {
+                        self.collection(tag, parts.drain(first..))?
                     }
                     _ => return Err(malformed()),
                 },
                 tag => {
-                    budget::allocated(size_of::<Open>());
+                    budget::allocated(size_of::<(Open, Value)>());
                     open.push(match tag {
                         PAIR => Open::Pair,
                         INL => Open::Inl,
                         INR => Open::Inr,
-                        BAG | SET | MAP => Open::Collection(tag, contents.len()),
+                        BAG | SET | MAP => {
+                            collections.push((tag, parts.len()));
+                            Open::Collection
+                        }
                         _ => return Err(malformed()),
                     });
                     continue;
@@ -164,23 +185,34 @@ impl Factory {
             };
             // Closes every value that this one completes.
             loop {
-                value = match open.pop() {
+                value = match open.last_mut() {
                     None => return Ok(value),
-                    Some(Open::Pair) => break open.push(Open::PairAfter(value)),
-                    Some(Open::PairAfter(first)) => Value::pair(first, value),
+                    Some(pair @ Open::Pair) => {
+                        *pair = Open::Second;
+                        break parts.push(value);
+                    }
+                    Some(Open::Second) => Value::pair(parts.pop().ok_or_else(malformed)?, value),
                     Some(Open::Inl) => Value::inl(value),
                     Some(Open::Inr) => Value::inr(value),
-                    Some(collection @ Open::Collection(..)) => {
+                    Some(Open::Collection) => {
                         budget::allocated(size_of::<Value>());
-                        contents.push(value);
-                        break open.push(collection);
+                        break parts.push(value);
                     }
                 };
+                open.pop();
                 budget::work(0)?;
             }
         }
     }
 
+    fn read_name(&self, bytes: &[u8]) -> Outcome<Name> {
+        match self.recent_name(bytes) {
+            Some(name) => Ok(name),
+            None => Ok(self.name(str::from_utf8(bytes).map_err(|_| malformed())?)),
+        }
+    }
+
+    #[inline(never)]
     fn collection(&self, tag: u8, mut contents: impl Iterator<Item = Value>) -> Outcome<Value> {
         match tag {
             BAG => self.bag(contents),
@@ -216,6 +248,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A length, and then that many bytes.
+    #[inline(always)]
     fn run(&mut self) -> Outcome<&'a [u8]> {
         let mut length = 0;
         for shift in (0..usize::BITS).step_by(7) {
@@ -227,10 +260,6 @@ impl<'a> Reader<'a> {
         }
         budget::read(length)?;
         self.0.split_off(..length).ok_or_else(malformed)
-    }
-
-    fn text(&mut self) -> Outcome<&'a str> {
-        str::from_utf8(self.run()?).map_err(|_| malformed())
     }
 }
 

@@ -173,6 +173,9 @@ impl Set<'_> {
     }
 
     pub fn add(self, element: Key) -> Outcome<Value> {
+        if self.has(&element)? {
+            return Ok(Value::Set(self.0.clone()));
+        }
         Self::value(self.0.content.entries.insert(element, Value::Unit))
     }
 

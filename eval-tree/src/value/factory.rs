@@ -1,7 +1,7 @@
 //! Makes the values that depend on a process's options.
 
 use std::cell::RefCell;
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 
 use bisim_containers::{AnyMap, HashMap, ListMap, OrdMap};
 use bisim_ir::{Containers, Options};
@@ -39,18 +39,32 @@ impl Factory {
     }
 
     pub fn name(&self, text: &str) -> Name {
-        let allocate = || {
+        self.recent_name(text.as_bytes()).unwrap_or_else(|| {
             budget::allocated(text.len());
-            object(Box::from(text), true)
-        };
-        if text.len() > SHORT_NAME {
-            return allocate();
-        }
-        let index = self.hasher.hash_one(text) as usize % RECENT_NAMES;
-        match &mut self.recent_names.borrow_mut()[index] {
-            Some(name) if *name.content == *text => name.clone(),
-            other => other.insert(allocate()).clone(),
-        }
+            let name = object(Box::from(text), true);
+            if let Some(index) = self.place_of_name(text.as_bytes()) {
+                self.recent_names.borrow_mut()[index] = Some(name.clone());
+            }
+            name
+        })
+    }
+
+    #[inline]
+    pub(super) fn recent_name(&self, bytes: &[u8]) -> Option<Name> {
+        let recent = &self.recent_names.borrow()[self.place_of_name(bytes)?];
+        (recent
+            .as_ref()
+            .filter(|name| name.content.as_bytes() == bytes))
+        .cloned()
+    }
+
+    #[inline]
+    fn place_of_name(&self, bytes: &[u8]) -> Option<usize> {
+        (bytes.len() <= SHORT_NAME).then(|| {
+            let mut hasher = self.hasher.build_hasher();
+            hasher.write(bytes);
+            hasher.finish() as usize % RECENT_NAMES
+        })
     }
 
     /// Faults unless `value` is data.

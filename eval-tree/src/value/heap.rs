@@ -24,19 +24,53 @@ pub struct Heap<T: 'static>(Rc<Tracked<T>>);
 /// Counts as one level of `NESTING` from its own drop, which runs first, to that of its last field.
 struct Tracked<T> {
     object: T,
-    _last: Freed,
+    _last: Freeing,
 }
 
-struct Freed;
+/// Dropping this leaves one level of `NESTING`.
+pub struct Freeing(());
+
+impl Freeing {
+    /// Enters a level, unless there are too many.
+    #[inline]
+    pub fn enter() -> Option<Self> {
+        let nesting = NESTING.get();
+        (nesting < MAX_NESTING).then(|| {
+            NESTING.set(nesting + 1);
+            Self(())
+        })
+    }
+}
 
 impl<T> Heap<T> {
+    const BYTES: usize = size_of::<([usize; 2], T)>();
+
     #[inline]
     pub fn new(object: T) -> Self {
-        budget::allocated(size_of::<([usize; 2], T)>());
+        budget::allocated(Self::BYTES);
         Self(Rc::new(Tracked {
             object,
-            _last: Freed,
+            _last: Freeing(()),
         }))
+    }
+
+    /// Charges as `new` does, and gives the object to overwrite. This must be its last reference.
+    #[inline(always)]
+    pub fn reuse(&mut self) -> &mut T {
+        budget::allocated(Self::BYTES);
+        self.unique().expect("it has no other reference")
+    }
+
+    /// Whether no other reference to the object is left.
+    #[inline]
+    pub fn is_last(&self) -> bool {
+        Rc::strong_count(&self.0) == 1
+    }
+
+    /// The object, if this is the last reference to it.
+    #[inline]
+    pub fn unique(&mut self) -> Option<&mut T> {
+        Rc::get_mut(&mut self.0).map(|tracked| &mut tracked.object)
     }
 
     /// Whether both refer to the same object.
@@ -65,8 +99,8 @@ impl<T> Clone for Heap<T> {
 impl<T> Drop for Heap<T> {
     #[inline]
     fn drop(&mut self) {
-        if Rc::strong_count(&self.0) == 1 && NESTING.get() >= MAX_NESTING {
-            postpone(self.0.clone());
+        if self.is_last() && NESTING.get() >= MAX_NESTING {
+            postpone(&self.0);
         }
     }
 }
@@ -78,7 +112,7 @@ impl<T> Drop for Tracked<T> {
     }
 }
 
-impl Drop for Freed {
+impl Drop for Freeing {
     #[inline]
     fn drop(&mut self) {
         if NESTING.get() == 1 && POSTPONED.with_borrow(|postponed| !postponed.is_empty()) {
@@ -89,8 +123,8 @@ impl Drop for Freed {
 }
 
 #[cold]
-fn postpone(object: Rc<dyn Any>) {
-    POSTPONED.with_borrow_mut(|postponed| postponed.push(object));
+fn postpone<T: 'static>(object: &Rc<T>) {
+    POSTPONED.with_borrow_mut(|postponed| postponed.push(object.clone()));
 }
 
 #[cold]

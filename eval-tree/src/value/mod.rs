@@ -8,8 +8,11 @@ pub mod integer;
 mod key;
 mod opaque;
 pub mod order;
+mod pair;
+mod reference;
 
 use std::cell::Cell;
+use std::mem;
 use std::num::NonZeroU32;
 
 use bisim_ir::Kind;
@@ -20,11 +23,14 @@ use crate::stop::{Outcome, Stopped, fault};
 use collection::{Bag, Collection, Map, Set};
 pub use factory::Factory;
 pub use heap::Heap;
-pub use opaque::{Captures, Class, Closure, Fields, Record, pop_fields};
+pub use opaque::{Captures, Class, Closure, Fields, Record, fill};
+use pair::Pair;
+pub use reference::Ref;
 
 /// Each variant holds one whole word or nothing, which lets the compiler keep a value in two registers.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub enum Value {
+    #[default]
     Unit,
     False,
     True,
@@ -33,7 +39,7 @@ pub enum Value {
     Big(Object<BigInt>),
     Tok(Name),
     Loc(Name),
-    Pair(Object<(Value, Value)>),
+    Pair(Pair),
     Inl(Object<Value>),
     Inr(Object<Value>),
     Bag(Object<Collection>),
@@ -48,19 +54,21 @@ pub type Name = Object<Box<str>>;
 pub type Object<T> = Heap<Summarised<T>>;
 
 /// The content of a value that may be data, with the facts that would otherwise take a walk over it.
+/// They come first, so that they lie at the same place in every kind of object.
+#[repr(C)]
 pub struct Summarised<T> {
-    pub content: T,
     is_data: bool,
     /// A seeded hash of the content, once it has been part of a [`key::Key`].
     digest: Cell<Option<NonZeroU32>>,
+    pub content: T,
 }
 
 #[inline]
 fn object<T>(content: T, is_data: bool) -> Object<T> {
     Heap::new(Summarised {
-        content,
         is_data,
         digest: Cell::new(None),
+        content,
     })
 }
 
@@ -70,10 +78,17 @@ impl Value {
         if holds { Self::True } else { Self::False }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn pair(first: Self, second: Self) -> Self {
-        let is_data = first.is_data() && second.is_data();
-        Self::Pair(object((first, second), is_data))
+        Self::Pair(Pair::new(first, second))
+    }
+
+    /// Drops the value, without a native call if it owns nothing.
+    #[inline(always)]
+    pub fn discard(self) {
+        if let Self::Unit | Self::False | Self::True | Self::Int(_) = self {
+            mem::forget(self);
+        }
     }
 
     #[inline]
@@ -96,7 +111,7 @@ impl Value {
     }
 
     /// `None` for a function, a record or a class.
-    #[inline]
+    #[inline(always)]
     pub fn kind(&self) -> Option<Kind> {
         Some(match self {
             Self::Unit => Kind::Unit,
@@ -114,7 +129,7 @@ impl Value {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_data(&self) -> bool {
         match self {
             Self::Pair(pair) => pair.is_data,
@@ -167,11 +182,7 @@ impl Value {
 
     #[inline]
     pub fn as_bool(&self) -> Outcome<bool> {
-        match self {
-            Self::False => Ok(false),
-            Self::True => Ok(true),
-            _ => Err(self.is_not("a Boolean")),
-        }
+        Ref::To(self).as_bool()
     }
 
     #[inline]
@@ -184,10 +195,7 @@ impl Value {
 
     #[inline]
     pub fn as_pair(&self) -> Outcome<&(Self, Self)> {
-        match self {
-            Self::Pair(pair) => Ok(&pair.content),
-            _ => Err(self.is_not("a pair")),
-        }
+        Ref::To(self).as_pair()
     }
 
     #[inline]

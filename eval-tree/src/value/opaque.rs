@@ -1,34 +1,36 @@
 //! The values that are not data: records, functions and classes.
 
 use bisim_ir::Combinator;
-use smallvec::SmallVec;
+use smallvec::{Array, SmallVec};
 
 use super::{Heap, Value};
 use crate::budget;
 use crate::code::FunctionId;
+use crate::stop::Outcome;
 
-/// This many values lie inside their object, which saves an allocation.
-const INLINE_FIELDS: usize = 4;
+/// Up to `N` values lie inside their object, which saves an allocation.
+pub type Fields<const N: usize = 4> = SmallVec<[Value; N]>;
 
-pub type Fields = SmallVec<[Value; INLINE_FIELDS]>;
-
-/// Moves the top of `stack`, from `first` up, into fields.
-#[inline]
-pub fn pop_fields(stack: &mut Vec<Value>, first: usize) -> Fields {
-    let count = stack.len() - first;
-    if count > INLINE_FIELDS {
-        budget::allocated(count * size_of::<Value>());
-        return stack.split_off(first).into();
+/// Fills the empty `fields` with the values of `parts`, in order.
+#[inline(always)]
+pub fn fill<'a, T, A: Array<Item = Value>>(
+    fields: &mut SmallVec<A>,
+    parts: &'a [T],
+    mut value: impl FnMut(&'a T) -> Outcome<Value>,
+) -> Outcome<()> {
+    if parts.len() > A::size() {
+        budget::allocated(parts.len() * size_of::<Value>());
+        *fields = Vec::with_capacity(parts.len()).into();
     }
-    let mut fields = [const { Value::Unit }; INLINE_FIELDS];
-    fields[..count].swap_with_slice(&mut stack[first..]);
-    stack.truncate(first);
-    Fields::from_buf_and_len(fields, count)
+    for part in parts {
+        fields.push(value(part)?);
+    }
+    Ok(())
 }
 
 pub struct Record {
     pub tag: u16,
-    pub fields: Fields,
+    pub fields: Fields<8>,
 }
 
 pub struct Closure {
@@ -53,7 +55,7 @@ impl Closure {
         Value::Function(Heap::new(Self { function, captures }))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn captured(&self) -> &[Value] {
         match &self.captures {
             Captures::Own(values) => values,

@@ -5,7 +5,7 @@ use std::cmp::Ordering::{self, Equal, Greater, Less};
 use smallvec::SmallVec;
 
 use super::collection::{Entry, repeats};
-use super::{Name, Value, integer};
+use super::{Name, Ref, Value, integer};
 use crate::budget;
 use crate::stop::Outcome;
 
@@ -18,14 +18,15 @@ pub fn compare(a: &Value, b: &Value) -> Outcome<Ordering> {
     }
 }
 
-#[inline]
+/// Faults unless both are data.
+#[inline(always)]
 pub fn equal(a: &Value, b: &Value) -> Outcome<bool> {
     match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(a == b),
         (Value::Tok(a), Value::Tok(b)) | (Value::Loc(a), Value::Loc(b)) => {
             Ok(a.content.len() == b.content.len() && names(a, b)?.is_eq())
         }
-        _ => Ok(walk(a, b, Question::Equality)?.is_eq()),
+        _ => Ok(walk(a.as_data()?, b.as_data()?, Question::Equality)?.is_eq()),
     }
 }
 
@@ -91,7 +92,7 @@ fn descend<'a>(
         budget::work(1)?;
         (a, b) = match (a, b) {
             (Int(a), Int(b)) => return Ok(a.cmp(b)),
-            (Int(_) | Big(_), Int(_) | Big(_)) => return integer::compare(a, b),
+            (Int(_) | Big(_), Int(_) | Big(_)) => return integer::compare(Ref::To(a), Ref::To(b)),
             (False, True) => return Ok(Less),
             (True, False) => return Ok(Greater),
             (Tok(a), Tok(b)) | (Loc(a), Loc(b)) => return names(a, b),

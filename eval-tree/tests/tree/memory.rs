@@ -2,9 +2,9 @@
 
 use std::process::Command;
 
-use bisim_ir::{Event, Limits, Value};
+use bisim_ir::{Event, Limits, Options, Value};
 
-use crate::{compile, variants};
+use crate::{compile, evaluate, variants};
 
 const STEPS: i64 = 60_000;
 
@@ -25,30 +25,53 @@ const PROGRAM: &str = r#"
     (state (fn (here) first) update (base "go")))
   (bind (base "go") (fn (n) (once (skip (compose report (from "go"))))))))"#;
 
-fn resident_kib() -> i64 {
+/// Set in a process that runs only one test.
+const ALONE: &str = "BISIM_TEST_ALONE";
+
+fn status_kib(field: &str) -> i64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let line = status.lines().find(|line| line.starts_with("RssAnon:"));
-    line.unwrap()
-        .split_whitespace()
-        .nth(1)
-        .unwrap()
-        .parse()
-        .unwrap()
+    let rest = status.lines().find_map(|line| line.strip_prefix(field));
+    let number = rest.unwrap().split_whitespace().next();
+    number.unwrap().parse().unwrap()
 }
 
-#[test]
-fn memory_stays_flat() {
-    let alone = Command::new(std::env::current_exe().unwrap())
-        .args(["--ignored", "--exact", "memory::measure"])
+/// Runs the current test again in a process of its own, where no other test takes memory.
+fn alone(measure: fn()) {
+    if std::env::var_os(ALONE).is_some() {
+        return measure();
+    }
+    let run = Command::new(std::env::current_exe().unwrap())
+        .args(["--exact", std::thread::current().name().unwrap()])
+        .env(ALONE, "1")
         .output()
         .unwrap();
-    let report = String::from_utf8_lossy(&alone.stdout);
+    let report = String::from_utf8_lossy(&run.stdout);
     assert!(report.contains("ok. 1 passed"), "{report}");
 }
 
 #[test]
-#[ignore = "`memory_stays_flat` runs this in a process of its own"]
-fn measure() {
+fn a_long_loop_frees_its_garbage() {
+    alone(|| {
+        // Keeping all these pairs would take some 80 MB.
+        let loops = [
+            "(join (k n) (jump k 1000000) (if (eq n 0) 0 (jump k (sub (fst (pair n n)) 1))))",
+            "(let ((rec (f (n) (if (eq n 0) 0 (call f (sub (fst (pair n n)) 1)))))) (call f 1000000))",
+        ];
+        let before = status_kib("VmHWM:");
+        for expr in loops {
+            assert!(evaluate(expr, Options::default()).is_ok(), "{expr}");
+            let growth = status_kib("VmHWM:") - before;
+            assert!(growth < 20 << 10, "{expr} took {growth} KiB");
+        }
+    });
+}
+
+#[test]
+fn memory_stays_flat() {
+    alone(measure_steps);
+}
+
+fn measure_steps() {
     for options in variants(Limits::DEFAULT) {
         let executable = compile(PROGRAM, options);
         let run = |steps| {
@@ -64,7 +87,7 @@ fn measure() {
                 outputs.clear();
                 assert_eq!(process.step(event, &mut outputs).is_err(), n % 97 == 0);
             }
-            resident_kib()
+            status_kib("RssAnon:")
         };
         let before = run(1_000);
         let after_steps = run(STEPS);
