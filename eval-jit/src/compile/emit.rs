@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{
     AbiParam, Block, BlockArg, ExtFuncData, ExternalName, FuncRef, Function, InsertBuilder,
     InstBuilder, MemFlagsData, SigRef, Signature, UserFuncName, Value,
@@ -18,7 +18,7 @@ use hashbrown::HashMap;
 use super::spill;
 use super::unit::Imports;
 use crate::runtime::helpers::{self, Helper};
-use crate::runtime::word::{ADDRESS_SHIFT, WORD, Word};
+use crate::runtime::word::{ADDRESS_SHIFT, WORD, Word, tag};
 use crate::runtime::{SLACK, offset};
 
 /// The signature of a function of words. It returns one, unless it preserves all registers.
@@ -63,6 +63,8 @@ pub struct Emitter<'f> {
     /// The blocks that fail: with the number of a reason, or because a callee has.
     failures: BTreeMap<Option<usize>, Block>,
     run: Option<Run>,
+    /// A copy of the pinned register, within this block.
+    runtime: Option<Value>,
     /// How many bytes are known to be free here.
     pub room: usize,
 }
@@ -85,6 +87,7 @@ impl<'f> Emitter<'f> {
             signatures: HashMap::new(),
             failures: BTreeMap::new(),
             run: None,
+            runtime: None,
             room: 0,
         };
         let entry = emitter.block(words);
@@ -124,6 +127,7 @@ impl<'f> Emitter<'f> {
     pub fn switch_to(&mut self, block: Block) -> &[Value] {
         self.cursor.func.layout.append_block(block);
         self.cursor.goto_bottom(block);
+        self.runtime = None;
         self.cursor.func.dfg.block_params(block)
     }
 
@@ -149,6 +153,24 @@ impl<'f> Emitter<'f> {
         self.ins().icmp(IntCC::Equal, value, word)
     }
 
+    /// Whether the first byte of `word` is `tag`.
+    pub fn has_tag(&mut self, word: Value, tag: u8) -> Value {
+        let byte = self.ins().ireduce(I8, word);
+        self.ins().icmp_imm_u(IntCC::Equal, byte, i64::from(tag))
+    }
+
+    /// Whether `word` has the bits of a pointer.
+    pub fn is_pointer(&mut self, word: Value) -> Value {
+        let bits = self.ins().band_imm_u(word, i64::from(tag::POINTER));
+        self.ins()
+            .icmp_imm_u(IntCC::Equal, bits, i64::from(tag::POINTER))
+    }
+
+    /// The address in `word`.
+    pub fn address(&mut self, word: Value) -> Value {
+        self.ins().ushr_imm_u(word, i64::from(ADDRESS_SHIFT))
+    }
+
     /// Word `index` from `address`.
     pub fn load(&mut self, address: Value, index: usize) -> Value {
         let offset = (index * WORD) as i32;
@@ -163,15 +185,22 @@ impl<'f> Emitter<'f> {
             .store(MemFlagsData::trusted(), value, address, offset);
     }
 
+    fn runtime(&mut self) -> Value {
+        let cursor = &mut self.cursor;
+        *self
+            .runtime
+            .get_or_insert_with(|| cursor.ins().get_pinned_reg(I64))
+    }
+
     /// Reads the runtime at one of the [`offset`]s.
     pub fn register(&mut self, offset: i32) -> Value {
-        let runtime = self.ins().get_pinned_reg(I64);
+        let runtime = self.runtime();
         self.load(runtime, offset as usize / WORD)
     }
 
     /// Writes the runtime at one of the [`offset`]s.
     pub fn set_register(&mut self, offset: i32, value: Value) {
-        let runtime = self.ins().get_pinned_reg(I64);
+        let runtime = self.runtime();
         self.store(runtime, offset as usize / WORD, value);
     }
 
@@ -192,6 +221,13 @@ impl<'f> Emitter<'f> {
     pub fn divert(&mut self, condition: Value, block: Block) {
         let next = self.block(0);
         self.branch(condition, block, next);
+        self.switch_to(next);
+    }
+
+    /// Goes on if `condition` is not zero, and otherwise goes to `block`.
+    pub fn insist(&mut self, condition: Value, block: Block) {
+        let next = self.block(0);
+        self.branch(condition, next, block);
         self.switch_to(next);
     }
 
@@ -313,17 +349,33 @@ impl<'f> Emitter<'f> {
         self.propagate(result)
     }
 
-    /// Calls a helper from a cold block. The call needs no register and preserves them all, so that the
-    /// code around it is as good as if it were not there.
-    pub fn rare_helper(&mut self, helper: Helper, operands: &[Value]) -> Value {
-        self.imports.stubs.insert(helper.name, helper);
+    /// Calls a function that takes its operands from the runtime and leaves its result there. The call
+    /// needs no register and preserves them all, so that the code around it is as good as without it.
+    pub fn call_preserving(&mut self, name: &str, operands: &[Value]) {
         for (index, &operand) in operands.iter().enumerate() {
             self.set_register(offset::OPERANDS[index], operand);
         }
-        let symbol = self.symbol(&stub_symbol(helper), CallConv::PreserveAll, 0);
+        let symbol = self.symbol(name, CallConv::PreserveAll, 0);
         self.ins().call(symbol, &[]);
+    }
+
+    /// The result of such a call.
+    pub fn preserved_result(&mut self) -> Value {
         let result = self.register(offset::RESULT);
-        self.propagate(result);
+        self.propagate(result)
+    }
+
+    /// The symbol of the stub that lets `helper` be called in that way.
+    pub fn stub(&mut self, helper: Helper) -> String {
+        self.imports.stubs.insert(helper.name, helper);
+        stub_symbol(helper)
+    }
+
+    /// Calls a helper from a cold block.
+    pub fn rare_helper(&mut self, helper: Helper, operands: &[Value]) -> Value {
+        let stub = self.stub(helper);
+        self.call_preserving(&stub, operands);
+        let result = self.preserved_result();
         let rest = self.cursor.current_block().expect("a block is open");
         self.cursor.func.layout.set_cold(rest);
         result

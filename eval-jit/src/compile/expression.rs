@@ -11,8 +11,8 @@ use super::closures::Frame;
 use super::emit::Emitter;
 use super::objects::{Facts, Operand};
 use super::unit::{Imports, LINK, Unit};
-use crate::runtime::offset;
 use crate::runtime::word::{Word, tag};
+use crate::runtime::{SLACK, offset};
 
 /// A block that several places may go to.
 #[derive(Clone, Copy)]
@@ -285,10 +285,28 @@ impl<'f, 'p> Translator<'f, 'p> {
             for (param, word) in join.params.iter().zip(words) {
                 this.unit.variables[param.index()] = Operand::Word(word);
             }
-            if this.unit.analysis.is_loop(join.label) {
-                this.emit.tick();
+            match this.unit.analysis.is_loop(join.label) {
+                true => this.repeat(join, target, to),
+                false => this.expr(&join.body, to),
             }
-            this.expr(&join.body, to);
+        });
+    }
+
+    /// Translates the body of a loop that starts at `head`. Going round counts as work.
+    fn repeat(&mut self, join: &'p Join, head: Target, to: Destination) {
+        // Counting also renews the room. If there is little, do it first, or the body would check again.
+        if self.emit.room < SLACK / 2 {
+            self.emit.tick();
+            return self.expr(&join.body, to);
+        }
+        self.emit.room = self.emit.room.min(SLACK);
+        let again = self.target(join.params.len());
+        self.joins.insert(join.label, again);
+        self.expr(&join.body, to);
+        self.arm(again, |this, words| {
+            this.emit.tick();
+            let head = this.arrive(head);
+            this.emit.jump(head, &words);
         });
     }
 }

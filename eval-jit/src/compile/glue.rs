@@ -1,5 +1,6 @@
 //! The small functions that lie between Rust and the program's code.
 
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Function, InstBuilder};
 use cranelift_codegen::isa::CallConv;
@@ -8,7 +9,7 @@ use super::emit::{Callee, Emitter, stub_symbol};
 use super::unit::Imports;
 use crate::runtime::helpers::{self, Helper};
 use crate::runtime::offset;
-use crate::runtime::word::Word;
+use crate::runtime::word::{Word, tag};
 
 /// The numbers of parameters of the functions that Rust calls.
 pub const ENTRY_ARITIES: [usize; 4] = [0, 1, 2, 5];
@@ -60,4 +61,55 @@ pub fn stub(imports: &mut Imports, function: &mut Function, helper: Helper) -> S
     emit.set_register(offset::RESULT, result);
     emit.ins().return_(&[]);
     name
+}
+
+/// The symbol of the function that [`equal_objects`] writes.
+pub const EQUAL_OBJECTS: &str = "equal_objects";
+/// How many cells it follows before it leaves the rest to the runtime, which counts the work.
+const MOST_CELLS: i64 = 8;
+
+/// Writes the equality of two different pointers to data, as a function that preserves all registers.
+/// It settles flat tuples and short lists in a few of them, and passes anything else on to the runtime.
+pub fn equal_objects(imports: &mut Imports, function: &mut Function) {
+    let (mut emit, _) = Emitter::new(imports, function, EQUAL_OBJECTS, CallConv::PreserveAll, 0);
+    let [cell, tails, same, different, general] = [3, 0, 0, 0, 0].map(|words| emit.block(words));
+    let [a, b] = offset::OPERANDS.map(|offset| emit.register(offset));
+    let cells = emit.int(MOST_CELLS);
+    emit.jump(cell, &[a, b, cells]);
+
+    let [a, b, cells] = emit.switch_to(cell)[..] else {
+        unreachable!("it was given three parameters")
+    };
+    emit.insist(cells, general);
+    let [a, b] = [a, b].map(|word| {
+        let is_pair = emit.has_tag(word, tag::PAIR);
+        emit.insist(is_pair, general);
+        emit.address(word)
+    });
+    let halves = |emit: &mut Emitter<'_>, half, if_same| {
+        let [x, y] = [a, b].map(|address| emit.load(address, half));
+        let identical = emit.ins().icmp(IntCC::Equal, x, y);
+        emit.divert(identical, if_same);
+        let both = emit.ins().band(x, y);
+        let pointers = emit.is_pointer(both);
+        emit.insist(pointers, different);
+        [x, y]
+    };
+    halves(&mut emit, 0, tails);
+    emit.jump(general, &[]);
+    emit.switch_to(tails);
+    let [x, y] = halves(&mut emit, 1, same);
+    let cells = emit.ins().iadd_imm_s(cells, -1);
+    emit.jump(cell, &[x, y, cells]);
+
+    for (block, verdict) in [(same, Word::TRUE), (different, Word::FALSE)] {
+        emit.switch_to(block);
+        let verdict = emit.word(verdict);
+        emit.set_register(offset::RESULT, verdict);
+        emit.ins().return_(&[]);
+    }
+    emit.switch_to(general);
+    let stub = emit.stub(helpers::EQUAL);
+    emit.call_preserving(&stub, &[]);
+    emit.ins().return_(&[]);
 }

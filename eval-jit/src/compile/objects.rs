@@ -1,13 +1,13 @@
 //! Values at compile time: what is known of them, and making, checking and reading objects.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I8, I16};
+use cranelift_codegen::ir::types::I16;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use hashbrown::HashMap;
 
 use super::expression::Translator;
 use crate::runtime::offset;
-use crate::runtime::word::{ADDRESS_SHIFT, Word, tag};
+use crate::runtime::word::{Word, tag};
 
 /// A value that has been evaluated. Most forms cost no instruction until the word is needed.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -121,9 +121,8 @@ impl Translator<'_, '_> {
                 this.emit.load(globals, index)
             }),
             Operand::Field(object, index) => self.once(question, |this| {
-                let address = this.once(Question::Address(object), |this| {
-                    this.emit.ins().ushr_imm_u(object, i64::from(ADDRESS_SHIFT))
-                });
+                let address =
+                    this.once(Question::Address(object), |this| this.emit.address(object));
                 this.emit.load(address, index)
             }),
         }
@@ -173,14 +172,6 @@ impl Translator<'_, '_> {
         }
     }
 
-    /// Whether the first byte of `word` is `tag`.
-    pub fn has_tag(&mut self, word: Value, tag: u8) -> Value {
-        let byte = self.emit.ins().ireduce(I8, word);
-        self.emit
-            .ins()
-            .icmp_imm_u(IntCC::Equal, byte, i64::from(tag))
-    }
-
     /// Whether `operand` is a pair, an injection, a closure or a record with that stamp.
     pub fn has_stamp(&mut self, operand: Operand, stamp: u16) -> Operand {
         if let Some(known) = self.known_stamp(operand) {
@@ -188,7 +179,7 @@ impl Translator<'_, '_> {
         }
         let word = self.word(operand);
         let flag = match stamp as u8 {
-            tag @ (tag::PAIR | tag::INL | tag::INR) => self.has_tag(word, tag),
+            tag @ (tag::PAIR | tag::INL | tag::INR) => self.emit.has_tag(word, tag),
             _ => {
                 let low = self.emit.ins().ireduce(I16, word);
                 self.emit

@@ -6,6 +6,7 @@ use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 
 use super::expression::{Destination, Target, Translator};
+use super::glue;
 use super::objects::Operand;
 use crate::runtime::helpers::{self, Helper};
 use crate::runtime::word::{KINDS, Word, tag};
@@ -72,18 +73,10 @@ impl Translator<'_, '_> {
         })
     }
 
-    /// Whether all of `word`'s pointer bits are set.
-    fn is_pointer(&mut self, word: Value) -> Value {
-        let bits = self.emit.ins().band_imm_u(word, i64::from(tag::POINTER));
-        self.emit
-            .ins()
-            .icmp_imm_u(IntCC::Equal, bits, i64::from(tag::POINTER))
-    }
-
     /// Asks `helper` about `operand`, unless that points to nothing and so is data.
     fn check_data(&mut self, helper: Helper, operand: Operand) -> Value {
         let word = self.word(operand);
-        let (pointer, yes) = (self.is_pointer(word), self.emit.word(Word::TRUE));
+        let (pointer, yes) = (self.emit.is_pointer(word), self.emit.word(Word::TRUE));
         let (deep, plain, done) = (self.emit.block(0), self.emit.block(0), self.emit.block(1));
         self.emit.branch(pointer, deep, plain);
         self.emit.switch_to(plain);
@@ -157,14 +150,16 @@ impl Translator<'_, '_> {
             let (same, yes) = (self.emit.ins().icmp(IntCC::Equal, x, y), self.arrive(yes));
             self.emit.divert(same, yes);
             let both = self.emit.ins().band(x, y);
-            let (pointers, no) = (self.is_pointer(both), self.arrive(no));
+            let (pointers, no) = (self.emit.is_pointer(both), self.arrive(no));
             self.emit.branch(pointers, deep, no);
             self.emit.switch_to(deep);
-            return self.emit.helper(helpers::EQUAL, &[x, y]);
+            self.unit.compares_objects = true;
+            self.emit.call_preserving(glue::EQUAL_OBJECTS, &[x, y]);
+            return self.emit.preserved_result();
         }
         for (operand, word) in [(a, x), (b, y)] {
             if !is_atom(operand) {
-                let pointer = self.is_pointer(word);
+                let pointer = self.emit.is_pointer(word);
                 self.emit.divert(pointer, deep);
             }
         }

@@ -111,9 +111,8 @@ impl Translator<'_, '_> {
     /// The word of a small container and its length, after going to `slow` for anything else.
     fn small_container(&mut self, kind: Container, operand: Operand, slow: Block) -> [Value; 2] {
         let word = self.word(operand);
-        let (small, fast) = (self.has_tag(word, kind.small_tag()), self.emit.block(0));
-        self.emit.branch(small, fast, slow);
-        self.emit.switch_to(fast);
+        let small = self.emit.has_tag(word, kind.small_tag());
+        self.emit.insist(small, slow);
         let detail = self.emit.ins().ushr_imm_u(word, 8);
         [word, self.emit.ins().ireduce(I8, detail)]
     }

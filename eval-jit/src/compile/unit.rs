@@ -61,6 +61,8 @@ pub struct Unit<'p> {
     /// By variable: its value in the function that is being translated.
     pub variables: Vec<Operand>,
     pub statics: Statics,
+    /// Whether any code calls [`glue::EQUAL_OBJECTS`].
+    pub compares_objects: bool,
     names: Arc<Interned>,
     constants: HashMap<&'p Value, Operand>,
     own_constants: Vec<(usize, Value)>,
@@ -90,6 +92,7 @@ impl<'p> Unit<'p> {
             functions: Functions::new(program.names.len()),
             variables: vec![Operand::Static(Word::UNIT); program.names.len()],
             statics: Statics::new(Arc::clone(&names), options),
+            compares_objects: false,
             names,
             constants: HashMap::new(),
             own_constants: Vec::new(),
@@ -117,6 +120,10 @@ impl<'p> Unit<'p> {
         while let Some(id) = self.functions.next_wanted() {
             Translator::function(&mut self, &mut imports, &mut context.func, id);
             deliver(self.functions.symbol(id), &mut context)?;
+        }
+        if self.compares_objects {
+            glue::equal_objects(&mut imports, &mut context.func);
+            deliver(glue::EQUAL_OBJECTS, &mut context)?;
         }
         for helper in std::mem::take(&mut imports.stubs).into_values() {
             let name = glue::stub(&mut imports, &mut context.func, helper);

@@ -4,17 +4,14 @@ use std::cmp::Ordering;
 
 use bisim_ir::Kind;
 
-use super::word::{OPAQUE, WORD, Word, tag};
+use super::word::{OPAQUE, SHORT_LENGTH, WORD, Word, tag};
 use super::{Fault, Outcome, Runtime, container, integer};
 
 impl Runtime {
     /// The order of two data values.
     #[inline]
     pub(super) fn compare(&mut self, a: Word, b: Word) -> Outcome<Ordering> {
-        match (a.as_small(), b.as_small()) {
-            (Some(a), Some(b)) => Ok(a.cmp(&b)),
-            _ => self.walk::<true>(a, b),
-        }
+        plain_order(a, b).map_or_else(|| self.walk::<true>(a, b), Ok)
     }
 
     /// Whether two data values are equal.
@@ -67,11 +64,8 @@ impl Runtime {
         if rank != b.rank() {
             return Ok(Opened::Order(rank.cmp(&b.rank())));
         }
-        if let (Some(x), Some(y)) = (a.as_small(), b.as_small()) {
-            return Ok(Opened::Order(x.cmp(&y)));
-        }
-        if a.is(Kind::Bool) || (a.as_short_name().is_some() && b.as_short_name().is_some()) {
-            return Ok(Opened::Order(a.bits().cmp(&b.bits())));
+        if let Some(order) = plain_order(a, b) {
+            return Ok(Opened::Order(order));
         }
         if let (Some(x), Some(y)) = (a.as_injected(), b.as_injected()) {
             return Ok(Opened::Parts(x, y));
@@ -84,6 +78,7 @@ impl Runtime {
         self.charge(a.bytes().len().min(b.bytes().len()) / WORD)?;
         Ok(match Kind::ALL.get(usize::from(a.rank())) {
             None => return Err(Fault::NotData.into()),
+            Some(Kind::Bool) => Opened::Order((a == Word::TRUE).cmp(&(b == Word::TRUE))),
             Some(Kind::Int) => Opened::Order(integer::order(a, b)),
             Some(Kind::Tok | Kind::Loc) => {
                 Opened::Order(a.with_name(|a| b.with_name(|b| a.cmp(b))))
@@ -133,6 +128,16 @@ impl Runtime {
             false => Err(Fault::NotData.into()),
         }
     }
+}
+
+/// The order of two small integers, or of two short names of one kind.
+#[inline]
+fn plain_order(a: Word, b: Word) -> Option<Ordering> {
+    if let (Some(a), Some(b)) = (a.as_small(), b.as_small()) {
+        return Some(a.cmp(&b));
+    }
+    let alike = (a.tag() ^ b.tag()) & !SHORT_LENGTH == 0;
+    (alike && a.as_short_name().is_some()).then(|| a.bits().cmp(&b.bits()))
 }
 
 enum Opened {

@@ -6,7 +6,7 @@
 
 use std::cmp::Ordering;
 
-use super::large::Large;
+use super::registry::Large;
 use super::word::{Word, stamp, tag};
 use super::{Fault, Outcome, Runtime};
 
@@ -91,7 +91,7 @@ fn small_list(word: Word) -> Word {
 /// The number of items of a container of any kind.
 #[inline]
 pub(super) fn size(container: Word) -> u64 {
-    Large::of(container).map_or(container.detail().into(), Large::size)
+    Large::of(container).map_or(container.detail().into(), |large| large.version().size)
 }
 
 /// A few items, on the stack.
@@ -150,7 +150,7 @@ impl Runtime {
     }
 
     /// The container of `front` and then the list `rest`, which are `length` ascending items.
-    #[inline]
+    #[inline(always)]
     fn rebuild(&mut self, kind: Container, front: &mut Few, rest: Word, length: usize) -> Outcome {
         if length > SMALL {
             rest.items().for_each(|item| front.push(item));
@@ -160,7 +160,7 @@ impl Runtime {
     }
 
     /// Finds `key` in `list`, and passes the items before it to `skip`.
-    #[inline]
+    #[inline(always)]
     fn locate(
         &mut self,
         container: Container,
@@ -192,7 +192,7 @@ impl Runtime {
     }
 
     /// `bag-add`, `set-add`, and `map-put` of a pair.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add_item(&mut self, container: Container, word: Word, item: Word) -> Outcome {
         let (list, length) = match container.open(word)? {
             Form::Small(list, length) => (list, length),
@@ -212,7 +212,7 @@ impl Runtime {
     }
 
     /// `bag-remove`, `set-remove` and `map-remove`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn remove_key(&mut self, container: Container, word: Word, key: Word) -> Outcome {
         let (list, length) = match container.open(word)? {
             Form::Small(list, length) => (list, length),
@@ -229,7 +229,7 @@ impl Runtime {
     }
 
     /// The item with `key`, and its repeats.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find_key(
         &mut self,
         container: Container,
@@ -237,14 +237,22 @@ impl Runtime {
         key: Word,
     ) -> Outcome<Option<(Word, u64)>> {
         Ok(match container.open(word)? {
+            // A key that points to nothing equals only its own word.
+            Form::Small(list, _) if !key.is_pointer() => {
+                let mut matches = list.items().filter(|&item| container.key_of(item) == key);
+                matches.next().map(|item| match container {
+                    Container::Bag => (item, 1 + matches.count() as u64),
+                    Container::Set | Container::Map => (item, 1),
+                })
+            }
             Form::Small(list, _) => {
                 let place = self.locate(container, list, key, |_| {})?;
                 let item = place.from.items().next().filter(|_| place.matches > 0);
                 item.map(|item| (item, place.matches as u64))
             }
             Form::Large(large) => {
-                let entry = self.large_find(large, key)?;
-                entry.map(|entry| (entry.item(), entry.repeats()))
+                let slot = self.large_find(large, key)?;
+                slot.map(|slot| (slot.item, slot.repeats))
             }
         })
     }

@@ -19,15 +19,15 @@ impl<'a> Reader<'a> {
     /// A length, and that many bytes.
     #[inline]
     fn counted(&mut self) -> &'a [u8] {
-        let (mut length, mut shift) = (0, 0);
-        loop {
-            let byte = self.byte();
-            length |= usize::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return self.0.split_off(..length).expect("the bytes are canonical");
-            }
+        let mut byte = self.byte();
+        let (mut length, mut shift) = (usize::from(byte), 7);
+        while byte >= 0x80 {
+            byte = self.byte();
+            // The new byte replaces the mark of the one before.
+            length = (length - (1 << shift)) | (usize::from(byte) << shift);
             shift += 7;
         }
+        self.0.split_off(..length).expect("the bytes are canonical")
     }
 }
 
@@ -77,14 +77,15 @@ impl Runtime {
         // before its tree is read. After an error the objects are garbage, which nothing reads.
         unsafe {
             loop {
+                // Pairs are the commonest nodes, and a loop of their own predicts better than the table below.
+                while let [byte::PAIR, rest @ ..] = reader.0 {
+                    reader.0 = rest;
+                    let pair = self.allocate(2)?;
+                    *tree.hole = Word::stamped(tag::PAIR.into(), pair as usize);
+                    pair.add(1).cast::<*mut Word>().write(tree.later);
+                    (tree.hole, tree.later) = (pair, pair.add(1));
+                }
                 let leaf = match reader.byte() {
-                    byte::PAIR => {
-                        let pair = self.allocate(2)?;
-                        *tree.hole = Word::stamped(tag::PAIR.into(), pair as usize);
-                        pair.add(1).cast::<*mut Word>().write(tree.later);
-                        (tree.hole, tree.later) = (pair, pair.add(1));
-                        continue;
-                    }
                     small @ byte::ZERO.. => Word::count((small - byte::ZERO).into()),
                     byte::TOK => self.name(NameKind::TOK, reader.counted())?,
                     byte::LOC => self.name(NameKind::LOC, reader.counted())?,

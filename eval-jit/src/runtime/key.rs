@@ -81,15 +81,15 @@ impl Format for Ordered {
 impl Runtime {
     /// The key for `value`.
     pub(super) fn key(&mut self, value: Word) -> Outcome<Key> {
-        let mut bytes = mem::take(&mut self.scratch.key);
+        let mut bytes = mem::take(&mut self.scratch.bytes);
         bytes.clear();
         self.write::<Ordered>(value, &mut bytes)?;
         let tail = (bytes.len() > HEAD).then(|| Rc::from(&bytes[HEAD..]));
-        self.large.young_bytes += bytes.len().saturating_sub(HEAD);
+        self.registry.grow(bytes.len().saturating_sub(HEAD));
         bytes.extend([0; HEAD]);
         let (words, _) = bytes.as_chunks();
         let head = [words[0], words[1]].map(u64::from_be_bytes);
-        self.scratch.key = bytes;
+        self.scratch.bytes = bytes;
         Ok(Key { head, tail })
     }
 }

@@ -11,6 +11,7 @@ mod integer;
 mod key;
 mod large;
 mod names;
+mod registry;
 mod space;
 mod stack;
 pub mod word;
@@ -146,8 +147,9 @@ pub struct Runtime {
     /// Why generated code returned [`Word::FAILED`].
     abort: Abort,
     nursery: allocate::Nursery,
-    old: collect::OldGeneration,
-    large: large::Registry,
+    survivors: collect::Survivors,
+    registry: registry::Registry,
+    empty_table: registry::Table,
     image: Arc<Image>,
     /// Written once, by linking. Its length never changes.
     globals: Vec<Word>,
@@ -162,7 +164,7 @@ struct Scratch {
     encoding: Vec<encode::Pending>,
     open: Vec<decode::Open>,
     decoded: Vec<Word>,
-    key: Vec<u8>,
+    bytes: Vec<u8>,
 }
 
 impl Runtime {
@@ -184,8 +186,9 @@ impl Runtime {
             stack: stack::Bounds::new(image.largest_frame),
             abort: Abort::Raised,
             nursery: allocate::Nursery::default(),
-            old: collect::OldGeneration::new(options.eager_collection),
-            large: large::Registry::new(options.containers, options.seed),
+            survivors: collect::Survivors::new(options.eager_collection),
+            registry: registry::Registry::default(),
+            empty_table: large::empty_table(options),
             image,
             globals,
             scratch: Scratch::default(),

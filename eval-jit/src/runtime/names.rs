@@ -5,7 +5,7 @@
 //! names from messages are collected like anything else.
 
 use std::hash::BuildHasher;
-use std::iter;
+use std::{iter, mem};
 
 use bisim_ir::Kind;
 use foldhash::fast::FixedState;
@@ -187,7 +187,8 @@ impl Runtime {
     /// `unwords`.
     pub(super) fn unwords(&mut self, list: Word) -> Outcome {
         self.length(list)?;
-        let mut text = Vec::new();
+        let mut text = mem::take(&mut self.scratch.bytes);
+        text.clear();
         for (index, token) in list.items().enumerate() {
             if !token.is(Kind::Tok) {
                 return Err(Fault::NotToken.into());
@@ -197,6 +198,8 @@ impl Runtime {
             text.extend((index > 0).then_some(b' '));
             token.with_name(|name| text.extend_from_slice(name));
         }
-        self.name(NameKind::TOK, &text)
+        let token = self.name(NameKind::TOK, &text);
+        self.scratch.bytes = text;
+        token
     }
 }

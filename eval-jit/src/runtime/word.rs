@@ -84,6 +84,8 @@ pub const MAX_SHAPES: usize = 1 << 13;
 pub const CLOSURE_HEADER: usize = 2;
 /// The longest name that fits in a word.
 pub const SHORT_NAME: usize = WORD - 1;
+/// The bits of a short name's tag that hold its length.
+pub const SHORT_LENGTH: u8 = (SHORT_NAME as u8) << 2;
 /// What [`KINDS`] holds for functions and records.
 pub const OPAQUE: u8 = Kind::ALL.len() as u8;
 
@@ -101,11 +103,10 @@ pub static KINDS: [u8; 256] = {
 };
 
 const fn kind_of_tag(byte: u8) -> Option<Kind> {
-    const LENGTH: u8 = (SHORT_NAME as u8) << 2;
     Some(match byte {
         _ if byte & 1 == 0 => Kind::Int,
-        _ if byte & !LENGTH == tag::SHORT_TOK => Kind::Tok,
-        _ if byte & !LENGTH == tag::SHORT_LOC => Kind::Loc,
+        _ if byte & !SHORT_LENGTH == tag::SHORT_TOK => Kind::Tok,
+        _ if byte & !SHORT_LENGTH == tag::SHORT_LOC => Kind::Loc,
         tag::UNIT => Kind::Unit,
         tag::FALSE | tag::TRUE => Kind::Bool,
         tag::BIG => Kind::Int,
