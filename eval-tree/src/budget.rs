@@ -1,7 +1,7 @@
 //! What is left of the limits on work and memory.
 //!
 //! The budget belongs to the thread, because containers compare keys through `Ord`, which takes no
-//! context. Once it is overdrawn, every check fails until the next `reset`.
+//! context. Once it is overdrawn, checks fail until evaluation has stopped.
 
 use std::cell::Cell;
 
@@ -37,6 +37,11 @@ pub fn work(units: usize) -> Outcome<()> {
 #[inline]
 pub fn allocated(bytes: usize) {
     MEMORY.set(MEMORY.get().saturating_sub_unsigned(bytes as u64));
+}
+
+/// Takes back what `allocated` noted, for memory that is the evaluator's own and not a value's.
+pub fn refund(bytes: usize) {
+    MEMORY.set(MEMORY.get().saturating_add_unsigned(bytes as u64));
 }
 
 /// Charges the memory and the work for a run of bytes that is about to be written.

@@ -4,17 +4,17 @@ use bisim_ir::Prim;
 
 use crate::budget;
 use crate::stop::Outcome;
-use crate::value::{Factory, Ref, Value, integer};
+use crate::value::{Factory, Value, integer};
 
 #[inline]
-pub fn unary(factory: &Factory, prim: Prim, a: Ref<'_>) -> Outcome<Value> {
+pub fn unary(factory: &Factory, prim: Prim, a: &Value) -> Outcome<Value> {
     Ok(match prim {
         Prim::Not => Value::bool(!a.as_bool()?),
-        Prim::Inl => Value::inl(a.to_value()),
-        Prim::Inr => Value::inr(a.to_value()),
-        Prim::IsData => Value::bool(a.value().is_data()),
+        Prim::Inl => Value::inl(a.clone()),
+        Prim::Inr => Value::inr(a.clone()),
+        Prim::IsData => Value::bool(a.is_data()),
         Prim::IsRecord(shape) => Value::bool(a.fields(shape).is_some()),
-        _ => return unary_in_bulk(factory, prim, &a.value()),
+        _ => return unary_in_bulk(factory, prim, a),
     })
 }
 
@@ -36,21 +36,21 @@ fn unary_in_bulk(factory: &Factory, prim: Prim, a: &Value) -> Outcome<Value> {
 }
 
 #[inline]
-pub fn binary(factory: &Factory, prim: Prim, a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
-    let (container, key) = (a.value(), || factory.key(b.to_value()));
+pub fn binary(factory: &Factory, prim: Prim, a: &Value, b: &Value) -> Outcome<Value> {
+    let key = || factory.key(b.clone());
     Ok(match prim {
         Prim::Mul => integer::mul(a, b)?,
         Prim::Div => integer::div(a, b)?,
         Prim::Mod => integer::modulo(a, b)?,
-        Prim::BagAdd => container.as_bag()?.add(key()?)?,
-        Prim::BagRemove => container.as_bag()?.remove(&key()?)?,
-        Prim::BagCount => Value::Int(container.as_bag()?.count(&key()?)?),
-        Prim::BagAppend => container.as_bag()?.append(b.value().as_bag()?)?,
-        Prim::SetAdd => container.as_set()?.add(key()?)?,
-        Prim::SetRemove => container.as_set()?.remove(&key()?)?,
-        Prim::SetHas => Value::bool(container.as_set()?.has(&key()?)?),
-        Prim::MapRemove => container.as_map()?.remove(&key()?)?,
-        Prim::MapGet => match container.as_map()?.get(&key()?)? {
+        Prim::BagAdd => a.as_bag()?.add(key()?)?,
+        Prim::BagRemove => a.as_bag()?.remove(&key()?)?,
+        Prim::BagCount => Value::Int(a.as_bag()?.count(&key()?)?),
+        Prim::BagAppend => a.as_bag()?.append(b.as_bag()?)?,
+        Prim::SetAdd => a.as_set()?.add(key()?)?,
+        Prim::SetRemove => a.as_set()?.remove(&key()?)?,
+        Prim::SetHas => Value::bool(a.as_set()?.has(&key()?)?),
+        Prim::MapRemove => a.as_map()?.remove(&key()?)?,
+        Prim::MapGet => match a.as_map()?.get(&key()?)? {
             Some(value) => Value::inl(value),
             None => Value::inr(Value::Unit),
         },
@@ -58,8 +58,8 @@ pub fn binary(factory: &Factory, prim: Prim, a: Ref<'_>, b: Ref<'_>) -> Outcome<
     })
 }
 
-pub fn map_put(factory: &Factory, map: Ref<'_>, key: Value, value: Value) -> Outcome<Value> {
-    map.value().as_map()?.put(factory.key(key)?, value)
+pub fn map_put(factory: &Factory, map: &Value, key: Value, value: Value) -> Outcome<Value> {
+    map.as_map()?.put(factory.key(key)?, value)
 }
 
 fn words(factory: &Factory, text: &str) -> Outcome<Value> {

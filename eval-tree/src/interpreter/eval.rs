@@ -11,12 +11,12 @@ use bisim_ir::Prim;
 use super::{Frame, Task, callee};
 use crate::code::{Bindings, Call, FunctionId, Node, Slot};
 use crate::stop::{Outcome, fault};
-use crate::value::{Captures, Class, Closure, Fields, Heap, Record, Ref, Value, fill, integer};
+use crate::value::{Captures, Class, Closure, Fields, Heap, Record, Value, fill, integer, order};
 use crate::{budget, depth, primitive};
 
 impl<'a> Frame<'a> {
     /// Evaluates `node`. Tail positions go round the loop, so they take no stack.
-    pub(super) fn walk(&mut self, mut node: &'a Node) -> Outcome<Ref<'a>> {
+    pub(super) fn walk(&mut self, mut node: &'a Node) -> Outcome<&'a Value> {
         loop {
             node = match node {
                 Node::Let(bindings, body) => {
@@ -33,11 +33,11 @@ impl<'a> Frame<'a> {
                 Node::Case(slot, parts) => {
                     let [subject, left, right] = &**parts;
                     let (contents, arm) = match self.operand(subject)? {
-                        Ref::To(Value::Inl(inner)) => (&inner.content, left),
-                        Ref::To(Value::Inr(inner)) => (&inner.content, right),
+                        Value::Inl(inner) => (&inner.content, left),
+                        Value::Inr(inner) => (&inner.content, right),
                         other => return Err(other.is_not("an injection")),
                     };
-                    self.slots[*slot] = Ref::To(contents);
+                    self.slots[*slot] = contents;
                     arm
                 }
                 Node::Jump(bindings, body) => {
@@ -73,7 +73,7 @@ impl<'a> Frame<'a> {
     }
 
     #[cold]
-    fn walk_with_headroom(&mut self, node: &'a Node) -> Outcome<Ref<'a>> {
+    fn walk_with_headroom(&mut self, node: &'a Node) -> Outcome<&'a Value> {
         depth::with_headroom(|| self.walk(node))
     }
 
@@ -92,7 +92,7 @@ impl<'a> Frame<'a> {
             Node::Is(kind, value) => Ok(self.operand(value)?.kind() == Some(*kind)),
             Node::Eq(operands) => {
                 let (a, b) = self.both(operands)?;
-                a.equals(b)
+                order::equal(a, b)
             }
             Node::Lt(operands) => {
                 let (a, b) = self.both(operands)?;
@@ -113,18 +113,21 @@ impl<'a> Frame<'a> {
 
     /// Evaluates `node` to a value that lasts as long as the frame.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn borrow(&mut self, node: &'a Node) -> Outcome<Ref<'a>> {
+    fn borrow(&mut self, node: &'a Node) -> Outcome<&'a Value> {
         Ok(match node {
             Node::Local(slot) => self.slots[*slot],
-            Node::Static(index) => Ref::To(&self.statics[*index]),
-            Node::Captured(index) => Ref::To(&self.slots[0].as_function()?.captured()[*index]),
-            Node::Fst(pair) => Ref::To(&self.operand(pair)?.as_pair()?.0),
-            Node::Snd(pair) => Ref::To(&self.operand(pair)?.as_pair()?.1),
+            Node::Static(index) => &self.statics[*index],
+            Node::Captured(index) => &self.slots[0].as_function()?.captured()[*index],
+            Node::Fst(pair) => &self.operand(pair)?.as_pair()?.0,
+            Node::Snd(pair) => &self.operand(pair)?.as_pair()?.1,
             Node::Field(shape, index, record) => {
-                Ref::To(&self.operand(record)?.as_record(*shape)?[usize::from(*index)])
+                &self.operand(record)?.as_record(*shape)?[usize::from(*index)]
             }
             Node::Is(..) | Node::Eq(..) | Node::Lt(..) | Node::Le(..) => {
-                Ref::bool(self.test_apart(node)?)
+                match self.test_apart(node)? {
+                    true => &Value::True,
+                    false => &Value::False,
+                }
             }
             Node::Add(operands) => {
                 let (a, b) = self.both(operands)?;
@@ -160,21 +163,21 @@ impl<'a> Frame<'a> {
 
     /// As `borrow`. Most operands are variables or constants, and those take no native call.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn operand(&mut self, node: &'a Node) -> Outcome<Ref<'a>> {
+    fn operand(&mut self, node: &'a Node) -> Outcome<&'a Value> {
         match node {
             Node::Local(slot) => Ok(self.slots[*slot]),
-            Node::Static(index) => Ok(Ref::To(&self.statics[*index])),
+            Node::Static(index) => Ok(&self.statics[*index]),
             _ => self.borrow_apart(node),
         }
     }
 
     #[inline(never)]
-    fn borrow_apart(&mut self, node: &'a Node) -> Outcome<Ref<'a>> {
+    fn borrow_apart(&mut self, node: &'a Node) -> Outcome<&'a Value> {
         self.borrow(node)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn both(&mut self, [a, b]: &'a [Node; 2]) -> Outcome<(Ref<'a>, Ref<'a>)> {
+    fn both(&mut self, [a, b]: &'a [Node; 2]) -> Outcome<(&'a Value, &'a Value)> {
         Ok((self.operand(a)?, self.operand(b)?))
     }
 
@@ -210,7 +213,7 @@ impl<'a> Frame<'a> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn part(&mut self, node: &'a Node) -> Outcome<Value> {
         match node {
-            Node::Local(_) | Node::Static(_) => Ok(self.operand(node)?.to_value()),
+            Node::Local(_) | Node::Static(_) => Ok(self.operand(node)?.clone()),
             _ => self.make(node),
         }
     }
@@ -222,7 +225,7 @@ impl<'a> Frame<'a> {
 
     #[inline(never)]
     fn copy(&mut self, node: &'a Node) -> Outcome<Value> {
-        Ok(self.borrow(node)?.to_value())
+        Ok(self.borrow(node)?.clone())
     }
 
     #[inline(never)]
@@ -251,7 +254,8 @@ impl<'a> Frame<'a> {
     fn call(&mut self, call: &'a Call) -> Outcome<Value> {
         let operands = self.prepare(call)?;
         let (mut interpreter, operands) = self.for_call(operands);
-        interpreter.enter(operands, call.sibling)
+        let function = callee(interpreter.code, operands, call.sibling)?;
+        interpreter.enter(Task::of(function), operands)
     }
 
     /// Fills the record where it lies, since it is too large to move cheaply.

@@ -7,13 +7,14 @@
 mod eval;
 mod shelf;
 
+use std::mem;
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
 use crate::code::{BodyId, Code, Function, FunctionId, Repeat, Slot};
 use crate::stop::{Outcome, Stopped, fault};
-use crate::value::{Captures, Closure, Factory, Fields, Ref, Value};
+use crate::value::{Captures, Closure, Factory, Fields, Value};
 use crate::{budget, depth};
 use shelf::Shelf;
 
@@ -58,7 +59,7 @@ struct Frame<'a> {
     code: &'a Code,
     factory: &'a Factory,
     statics: &'a [Value],
-    slots: &'a mut [Ref<'a>],
+    slots: &'a mut [&'a Value],
     shelf: Shelf<'a>,
     /// That of the task.
     nesting: u32,
@@ -98,33 +99,35 @@ impl<'a> Interpreter<'a> {
         &self.statics[self.code.globals.len() - 1]
     }
 
+    /// A call from a combinator or from linking.
     pub fn call<'v>(
         &mut self,
         function: &'v Value,
         arguments: impl IntoIterator<Item = &'v Value>,
     ) -> Outcome<Value> {
-        let mut operands = SmallVec::<[Ref<'_>; 8]>::new();
-        operands.push(Ref::To(function));
+        let mut operands = SmallVec::<[&Value; 8]>::new();
+        operands.push(function);
         for argument in arguments {
-            operands.push(Ref::To(argument));
+            operands.push(argument);
         }
-        self.enter(&operands, None)
+        // Such a function often only chooses a larger one to go on with.
+        let mut task = Task::of(callee(self.code, &operands, None)?);
+        task.slots = task.slots.max(MEDIUM_FRAME);
+        self.enter(task, &operands)
     }
 
-    /// Calls the first of `operands`, or else its `sibling`, with the others.
-    #[inline]
-    fn enter(&mut self, operands: &[Ref<'_>], sibling: Option<FunctionId>) -> Outcome<Value> {
-        let function = callee(self.code, operands, sibling)?;
-        depth::nested(|| self.run(Task::of(function), operands))
+    #[inline(always)]
+    fn enter(&mut self, task: Task, operands: &[&Value]) -> Outcome<Value> {
+        depth::nested(|| self.run(task, operands))
     }
 
     /// Runs `task` in a new frame that starts with `values`, and in those to which it moves.
     #[inline]
-    fn run(&mut self, mut task: Task, values: &[Ref<'_>]) -> Outcome<Value> {
+    fn run(&mut self, mut task: Task, values: &[&Value]) -> Outcome<Value> {
         let mut moving = None;
         let mut result = self.in_frame(&task, values, &mut moving)?;
         while let Some(next) = moving.take() {
-            let values: Vec<_> = next.values.iter().map(Ref::To).collect();
+            let values: Vec<_> = next.values.iter().collect();
             task.body = next.body;
             result = self.in_frame(&task, &values, &mut moving)?;
         }
@@ -135,7 +138,7 @@ impl<'a> Interpreter<'a> {
     fn in_frame(
         &mut self,
         task: &Task,
-        values: &[Ref<'_>],
+        values: &[&Value],
         moving: &mut Option<Move>,
     ) -> Outcome<Value> {
         if task.slots <= SMALL_FRAME {
@@ -144,7 +147,7 @@ impl<'a> Interpreter<'a> {
             self.in_slots::<MEDIUM_FRAME>(task, values, moving)
         } else {
             budget::work(task.slots / MEDIUM_FRAME)?;
-            let bytes = task.slots.next_power_of_two() * size_of::<Ref<'_>>();
+            let bytes = task.slots.next_power_of_two() * size_of::<&Value>();
             depth::occupying(bytes, || self.in_slots::<0>(task, values, moving))
         }
     }
@@ -154,12 +157,12 @@ impl<'a> Interpreter<'a> {
     fn in_slots<const ON_STACK: usize>(
         &mut self,
         task: &Task,
-        values: &[Ref<'_>],
+        values: &[&Value],
         moving: &mut Option<Move>,
     ) -> Outcome<Value> {
         let slots = match ON_STACK {
-            0 => &mut vec![Ref::Int(0); task.slots.next_power_of_two()][..],
-            _ => &mut [Ref::Int(0); ON_STACK],
+            0 => &mut vec![&Value::Unit; task.slots.next_power_of_two()][..],
+            _ => &mut [&Value::Unit; ON_STACK],
         };
         slots[..values.len()].copy_from_slice(values);
         let mut annex = None;
@@ -172,10 +175,10 @@ impl<'a> Interpreter<'a> {
             nesting: task.nesting,
             moving,
         };
-        let result = frame.walk(&self.code.bodies[task.body]).map(Ref::to_value);
+        let result = frame.walk(&self.code.bodies[task.body]).cloned();
         let used = frame.shelf.len().min(self.spare.len());
         for place in &mut self.spare[..used] {
-            *place = Value::Unit;
+            mem::take(place).discard();
         }
         result
     }
@@ -184,7 +187,7 @@ impl<'a> Interpreter<'a> {
 impl<'a> Frame<'a> {
     /// The interpreter for a call from here, and the values in the slots `operands`.
     #[inline]
-    fn for_call(&mut self, operands: Range<Slot>) -> (Interpreter<'_>, &[Ref<'a>]) {
+    fn for_call(&mut self, operands: Range<Slot>) -> (Interpreter<'_>, &[&'a Value]) {
         let interpreter = Interpreter {
             code: self.code,
             factory: self.factory,
@@ -197,7 +200,7 @@ impl<'a> Frame<'a> {
     /// Runs `task` in a frame on top of this, which starts with the values in the slots `operands`.
     /// That does not count as depth.
     #[inline(never)]
-    fn delegate(&mut self, task: Task, operands: Range<Slot>) -> Outcome<Ref<'a>> {
+    fn delegate(&mut self, task: Task, operands: Range<Slot>) -> Outcome<&'a Value> {
         let (mut interpreter, operands) = self.for_call(operands);
         let result = depth::with_headroom(|| interpreter.run(task, operands))?;
         Ok(self.shelf.keep(result))
@@ -211,7 +214,7 @@ impl<'a> Frame<'a> {
     /// Goes on with a loop where its garbage can be freed. If the loop is only an operand, this
     /// frame has more to do afterwards, and stays.
     #[cold]
-    fn repeat_in_new_frame(&mut self, round: &Repeat) -> Outcome<Ref<'a>> {
+    fn repeat_in_new_frame(&mut self, round: &Repeat) -> Outcome<&'a Value> {
         if round.nesting == self.nesting {
             return Ok(self.move_out(round.body, round.live));
         }
@@ -226,11 +229,11 @@ impl<'a> Frame<'a> {
     /// Ends this frame, from a tail position of its task. That goes on with `body`, in a frame that
     /// starts with the `live` first slots of this one. What this gives is ignored.
     #[cold]
-    fn move_out(&mut self, body: BodyId, live: usize) -> Ref<'a> {
-        let values = self.slots[..live].iter().map(|value| value.to_value());
+    fn move_out(&mut self, body: BodyId, live: usize) -> &'a Value {
+        let values = self.slots[..live].iter().copied().cloned();
         let values = values.collect();
         *self.moving = Some(Move { body, values });
-        Ref::UNIT
+        &Value::Unit
     }
 }
 
@@ -238,7 +241,7 @@ impl<'a> Frame<'a> {
 #[inline(always)]
 fn callee<'a>(
     code: &'a Code,
-    operands: &[Ref<'_>],
+    operands: &[&Value],
     sibling: Option<FunctionId>,
 ) -> Outcome<&'a Function> {
     budget::work(1)?;

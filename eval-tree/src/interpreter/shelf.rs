@@ -3,7 +3,7 @@
 use std::mem;
 
 use crate::budget;
-use crate::value::{Ref, Value};
+use crate::value::Value;
 
 /// The fewest places in an annex.
 const MIN_ANNEX: usize = 16;
@@ -21,6 +21,13 @@ pub struct Shelf<'a> {
 pub struct Annex {
     places: Vec<Value>,
     next: Option<Box<Annex>>,
+}
+
+impl Drop for Annex {
+    /// A loop over small integers allocates nothing, so it must not run out of memory.
+    fn drop(&mut self) {
+        budget::refund(size_of_val(&self.places[..]));
+    }
 }
 
 impl<'a> Shelf<'a> {
@@ -42,26 +49,14 @@ impl<'a> Shelf<'a> {
         self.free
     }
 
-    /// What this forgets owns nothing, and dropping it would take a native call.
     #[inline(always)]
-    pub fn keep(&mut self, value: Value) -> Ref<'a> {
-        let kept = match value {
-            Value::Int(small) => Ref::Int(small),
-            Value::False => Ref::bool(false),
-            Value::True => Ref::bool(true),
-            _ => return Ref::To(self.place(value)),
-        };
-        mem::forget(value);
-        kept
-    }
-
-    #[inline]
-    fn place(&mut self, value: Value) -> &'a Value {
+    pub fn keep(&mut self, value: Value) -> &'a Value {
         if self.free.is_empty() {
             self.extend();
         }
         self.len += 1;
         let place = self.free.split_off_first_mut().expect("it was extended");
+        // Forgetting the unit saves the call that would find nothing to drop.
         mem::forget(mem::replace(place, value));
         place
     }

@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use num_bigint::BigInt;
 use num_integer::Integer;
 
-use super::{Ref, Value, object};
+use super::{Value, object};
 use crate::budget;
 use crate::stop::{Outcome, fault};
 
@@ -14,7 +14,7 @@ use crate::stop::{Outcome, fault};
 const PRODUCTS_PER_UNIT: usize = 16;
 
 #[inline(always)]
-pub fn add(a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
+pub fn add(a: &Value, b: &Value) -> Outcome<Value> {
     arithmetic(a, b, i64::checked_add, |a, b| {
         charge(words(a).max(words(b)), 0)?;
         Ok(a + b)
@@ -22,7 +22,7 @@ pub fn add(a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
 }
 
 #[inline(always)]
-pub fn sub(a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
+pub fn sub(a: &Value, b: &Value) -> Outcome<Value> {
     arithmetic(a, b, i64::checked_sub, |a, b| {
         charge(words(a).max(words(b)), 0)?;
         Ok(a - b)
@@ -30,7 +30,7 @@ pub fn sub(a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
 }
 
 #[inline]
-pub fn mul(a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
+pub fn mul(a: &Value, b: &Value) -> Outcome<Value> {
     arithmetic(a, b, i64::checked_mul, |a, b| {
         charge(words(a) + words(b), words(a).saturating_mul(words(b)))?;
         Ok(a * b)
@@ -38,21 +38,21 @@ pub fn mul(a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
 }
 
 #[inline]
-pub fn div(a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
+pub fn div(a: &Value, b: &Value) -> Outcome<Value> {
     let small = |a: i64, b| a.checked_div(b).map(|_| Integer::div_floor(&a, &b));
     arithmetic(a, b, small, |a, b| Ok(divide(a, b)?.0))
 }
 
 #[inline]
-pub fn modulo(a: Ref<'_>, b: Ref<'_>) -> Outcome<Value> {
+pub fn modulo(a: &Value, b: &Value) -> Outcome<Value> {
     let small = |a: i64, b| a.checked_rem(b).map(|_| a.mod_floor(&b));
     arithmetic(a, b, small, |a, b| Ok(divide(a, b)?.1))
 }
 
 #[inline(always)]
-pub fn compare(a: Ref<'_>, b: Ref<'_>) -> Outcome<Ordering> {
-    match (a.small(), b.small()) {
-        (Some(a), Some(b)) => Ok(a.cmp(&b)),
+pub fn compare(a: &Value, b: &Value) -> Outcome<Ordering> {
+    match (a, b) {
+        (Value::Int(a), Value::Int(b)) => Ok(a.cmp(b)),
         _ => compare_big(a, b),
     }
 }
@@ -72,13 +72,13 @@ pub fn words(value: &BigInt) -> usize {
 /// Tries `small`, which gives `None` where machine words do not suffice.
 #[inline(always)]
 fn arithmetic(
-    a: Ref<'_>,
-    b: Ref<'_>,
+    a: &Value,
+    b: &Value,
     small: impl FnOnce(i64, i64) -> Option<i64>,
     big: fn(&BigInt, &BigInt) -> Outcome<BigInt>,
 ) -> Outcome<Value> {
-    if let (Some(a), Some(b)) = (a.small(), b.small())
-        && let Some(result) = small(a, b)
+    if let (Value::Int(a), Value::Int(b)) = (a, b)
+        && let Some(result) = small(*a, *b)
     {
         return Ok(Value::Int(result));
     }
@@ -87,24 +87,24 @@ fn arithmetic(
 
 #[cold]
 fn big_arithmetic(
-    a: Ref<'_>,
-    b: Ref<'_>,
+    a: &Value,
+    b: &Value,
     big: fn(&BigInt, &BigInt) -> Outcome<BigInt>,
 ) -> Outcome<Value> {
     Ok(from_big(big(&*widen(a)?, &*widen(b)?)?))
 }
 
 #[cold]
-fn compare_big(a: Ref<'_>, b: Ref<'_>) -> Outcome<Ordering> {
+fn compare_big(a: &Value, b: &Value) -> Outcome<Ordering> {
     let (a, b) = (widen(a)?, widen(b)?);
     budget::work(words(&a).min(words(&b)))?;
     Ok(a.cmp(&b))
 }
 
-fn widen(value: Ref<'_>) -> Outcome<Cow<'_, BigInt>> {
-    match (value.small(), value) {
-        (Some(small), _) => Ok(Cow::Owned(BigInt::from(small))),
-        (_, Ref::To(Value::Big(big))) => Ok(Cow::Borrowed(&big.content)),
+fn widen(value: &Value) -> Outcome<Cow<'_, BigInt>> {
+    match value {
+        Value::Int(small) => Ok(Cow::Owned(BigInt::from(*small))),
+        Value::Big(big) => Ok(Cow::Borrowed(&big.content)),
         _ => Err(value.is_not("an integer")),
     }
 }

@@ -9,13 +9,12 @@ mod key;
 mod opaque;
 pub mod order;
 mod pair;
-mod reference;
 
 use std::cell::Cell;
 use std::mem;
 use std::num::NonZeroU32;
 
-use bisim_ir::Kind;
+use bisim_ir::{Kind, Shape};
 use num_bigint::BigInt;
 
 use crate::budget;
@@ -25,7 +24,6 @@ pub use factory::Factory;
 pub use heap::Heap;
 pub use opaque::{Captures, Class, Closure, Fields, Record, fill};
 use pair::Pair;
-pub use reference::Ref;
 
 /// Each variant holds one whole word or nothing, which lets the compiler keep a value in two registers.
 #[derive(Clone, Default)]
@@ -180,9 +178,13 @@ impl Value {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn as_bool(&self) -> Outcome<bool> {
-        Ref::To(self).as_bool()
+        match self {
+            Self::False => Ok(false),
+            Self::True => Ok(true),
+            _ => Err(self.is_not("a Boolean")),
+        }
     }
 
     #[inline]
@@ -193,9 +195,36 @@ impl Value {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn as_pair(&self) -> Outcome<&(Self, Self)> {
-        Ref::To(self).as_pair()
+        match self {
+            Self::Pair(pair) => Ok(&pair.content),
+            _ => Err(self.is_not("a pair")),
+        }
+    }
+
+    /// The fields, if this is a record of that shape.
+    #[inline(always)]
+    pub fn fields(&self, shape: Shape) -> Option<&[Self]> {
+        match self {
+            Self::Record(record) if record.tag == shape.tag => {
+                Some(&record.fields[..]).filter(|fields| fields.len() == shape.fields.into())
+            }
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn as_record(&self, shape: Shape) -> Outcome<&[Self]> {
+        (self.fields(shape)).ok_or_else(|| self.is_not("a record of the stated shape"))
+    }
+
+    #[inline(always)]
+    pub fn as_function(&self) -> Outcome<&Heap<Closure>> {
+        match self {
+            Self::Function(closure) => Ok(closure),
+            _ => Err(self.is_not("a function")),
+        }
     }
 
     #[inline]

@@ -5,7 +5,7 @@ use std::cmp::Ordering::{self, Equal, Greater, Less};
 use smallvec::SmallVec;
 
 use super::collection::{Entry, repeats};
-use super::{Name, Ref, Value, integer};
+use super::{Name, Value, integer};
 use crate::budget;
 use crate::stop::Outcome;
 
@@ -24,10 +24,15 @@ pub fn equal(a: &Value, b: &Value) -> Outcome<bool> {
     match (a, b) {
         (Value::Int(a), Value::Int(b)) => Ok(a == b),
         (Value::Tok(a), Value::Tok(b)) | (Value::Loc(a), Value::Loc(b)) => {
-            Ok(a.content.len() == b.content.len() && names(a, b)?.is_eq())
+            Ok(a.same(b) || a.content.len() == b.content.len() && names(a, b)?.is_eq())
         }
-        _ => Ok(walk(a.as_data()?, b.as_data()?, Question::Equality)?.is_eq()),
+        _ => equal_in_general(a, b),
     }
+}
+
+#[inline(never)]
+fn equal_in_general(a: &Value, b: &Value) -> Outcome<bool> {
+    Ok(walk(a.as_data()?, b.as_data()?, Question::Equality)?.is_eq())
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -92,7 +97,7 @@ fn descend<'a>(
         budget::work(1)?;
         (a, b) = match (a, b) {
             (Int(a), Int(b)) => return Ok(a.cmp(b)),
-            (Int(_) | Big(_), Int(_) | Big(_)) => return integer::compare(Ref::To(a), Ref::To(b)),
+            (Int(_) | Big(_), Int(_) | Big(_)) => return integer::compare(a, b),
             (False, True) => return Ok(Less),
             (True, False) => return Ok(Greater),
             (Tok(a), Tok(b)) | (Loc(a), Loc(b)) => return names(a, b),
