@@ -231,6 +231,7 @@ pub(super) struct Function {
     pub size: usize,
     /// Every call with the right number of arguments ends without a fault.
     pub total: bool,
+    /// Inlining it would only unroll a recursion.
     pub recursive: bool,
     pub makes_classes: bool,
     pub inlining: Inlining,

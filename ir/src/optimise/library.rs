@@ -106,6 +106,10 @@ impl Library {
         *var = copy;
     }
 
+    fn bind_all(&mut self, vars: &mut [Var], names: &mut Names) {
+        vars.iter_mut().for_each(|var| self.bind(var, names));
+    }
+
     fn rename(&mut self, expr: &mut Expr, names: &mut Names) {
         match expr {
             Expr::Var(var) => *var = self.reference(*var, names),
@@ -113,14 +117,16 @@ impl Library {
                 for binding in bindings {
                     match binding {
                         Binding::Value(var, _) => self.bind(var, names),
-                        Binding::Rec(_) => unreachable!("the library loops with joins"),
+                        Binding::Rec(functions) => {
+                            for (var, lambda) in functions {
+                                self.bind(var, names);
+                                self.bind_all(&mut lambda.params, names);
+                            }
+                        }
                     }
                 }
             }
-            Expr::Lambda(lambda) => lambda
-                .params
-                .iter_mut()
-                .for_each(|var| self.bind(var, names)),
+            Expr::Lambda(lambda) => self.bind_all(&mut lambda.params, names),
             Expr::Case(_, left, right) => {
                 self.bind(&mut left.var, names);
                 self.bind(&mut right.var, names);
@@ -129,10 +135,10 @@ impl Library {
                 let copy = names.label(SOURCE.names.of_label(join.label).clone());
                 self.labels.insert(join.label, copy);
                 join.label = copy;
-                join.params.iter_mut().for_each(|var| self.bind(var, names));
+                self.bind_all(&mut join.params, names);
             }
             Expr::Jump(label, _) => *label = self.labels[label],
-            Expr::Prim(Prim::Field(shape, _), _) => *shape = self.class,
+            Expr::Prim(Prim::Field(shape, _) | Prim::IsRecord(shape), _) => *shape = self.class,
             Expr::Prim(Prim::Record(shape), fields) => {
                 *shape = self.class;
                 fields.resize(shape.fields.into(), Expr::unit());

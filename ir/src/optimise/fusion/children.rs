@@ -1,111 +1,30 @@
-//! The code for classes that a function returns: those of `on-loc`, and the children of `bind`.
+//! The code for the children of a `bind`.
 
 use super::code::{Code, Frame, Register};
 use super::effect::{Age, Count};
-use super::keys::Path;
-use super::plan::{Children, Choice, Index, Node, Variant};
+use super::plan::{Children, Index};
 use super::step::{Event, Stepped};
 use crate::optimise::graph::{Id, Inlining, Operator};
 use crate::{Kind, Prim, Value};
 
-type Visit<'v, C> = &'v mut dyn FnMut(&mut C, &Node);
+/// Several integers are folded into one key by this factor.
+const KEY_FACTOR: i64 = 8191;
+
+impl Index {
+    /// The name of a library function on the parked children.
+    fn function(&self, verb: &str) -> String {
+        format!(
+            "{}-{verb}",
+            if self.key.is_integers {
+                "trie"
+            } else {
+                "table"
+            }
+        )
+    }
+}
 
 impl Code<'_, '_> {
-    /// Calls the function of `choice`, which has its captures in the first frame. Puts those of the class
-    /// that it returns in the second frame, and goes on with `then` for that class.
-    pub(super) fn make_choice(
-        &mut self,
-        choice: &Choice,
-        argument: Id,
-        frames: [Frame<'_>; 2],
-        then: Visit<'_, Self>,
-    ) {
-        let [outer, frame] = frames;
-        let made = self.call_lifted(&choice.make, outer, &[argument]);
-        let is_made = |code: &mut Self, _, variant: &Variant| {
-            code.prim(Prim::IsRecord(variant.shape), &[made])
-        };
-        self.select(
-            &choice.variants,
-            0,
-            &is_made,
-            &mut |code, number, variant| {
-                for (field, &id) in (0..variant.shape.fields).zip(&variant.captures) {
-                    let value = code.safe(Prim::Field(variant.shape, field), &[made]);
-                    code.capture(frame, id, value);
-                }
-                if let Some(slot) = choice.chosen {
-                    code.write(frame, slot, number);
-                }
-                then(code, &variant.node);
-            },
-        );
-    }
-
-    /// Goes on with the first variant that passes `test`, or else with the last. Both get its number.
-    fn select(
-        &mut self,
-        variants: &[Variant],
-        position: i64,
-        test: &dyn Fn(&mut Self, Id, &Variant) -> Id,
-        then: &mut dyn FnMut(&mut Self, Id, &Variant),
-    ) {
-        let [variant, others @ ..] = variants else {
-            return;
-        };
-        let number = self.constant(Value::int(position));
-        let passes = if others.is_empty() {
-            Id::TRUE
-        } else {
-            test(self, number, variant)
-        };
-        let then = std::cell::RefCell::new(then);
-        self.branch(
-            passes,
-            |code| then.borrow_mut()(code, number, variant),
-            |code| code.select(others, position + 1, test, *then.borrow_mut()),
-        );
-    }
-
-    fn with_chosen(&mut self, choice: &Choice, frame: Frame<'_>, then: Visit<'_, Self>) {
-        let chosen = choice
-            .chosen
-            .map_or(Id::UNIT, |slot| self.read(frame, slot));
-        let is_chosen =
-            |code: &mut Self, number, _: &Variant| code.prim(Prim::Eq, &[chosen, number]);
-        self.select(&choice.variants, 0, &is_chosen, &mut |code, _, variant| {
-            then(code, &variant.node)
-        });
-    }
-
-    pub(super) fn step_chosen(
-        &mut self,
-        choice: &Choice,
-        frame: Frame<'_>,
-        event: Event,
-    ) -> Stepped {
-        let [outputs, running] = [Id::UNIT, Id::TRUE].map(|initial| self.register(initial));
-        self.with_chosen(choice, frame, &mut |code, node| {
-            let stepped = code.step(node, frame, event);
-            code.set(outputs, stepped.outputs);
-            code.set(running, stepped.running);
-        });
-        let count = choice.effect(event.known, frame.age).count;
-        Stepped {
-            outputs: self.get(outputs),
-            count,
-            running: self.get(running),
-        }
-    }
-
-    pub(super) fn save_chosen(&mut self, choice: &Choice, frame: Frame<'_>) -> Id {
-        let payload = self.register(Id::UNIT);
-        self.with_chosen(choice, frame, &mut |code, node| {
-            code.assign(payload, |code| code.save(node, frame))
-        });
-        self.get(payload)
-    }
-
     pub(super) fn any_child(&mut self, children: &Children, parent: Frame<'_>) -> Id {
         let listed = self.is_pair(self.read(parent, children.list));
         let parked = children
@@ -116,10 +35,12 @@ impl Code<'_, '_> {
     }
 
     fn any_parked(&mut self, index: &Index, parent: Frame<'_>) -> Id {
-        match self.read(parent, index.parked) {
-            Id::UNIT => Id::FALSE,
-            parked => self.prim(Prim::Is(Kind::Map), &[parked]),
+        let parked = self.read(parent, index.parked);
+        if parked == Id::UNIT {
+            return Id::FALSE;
         }
+        let none = self.prim(Prim::Is(Kind::Unit), &[parked]);
+        self.prim(Prim::Not, &[none])
     }
 
     /// Steps the children that there are, and then spawns and steps one for each output of `source`.
@@ -137,35 +58,30 @@ impl Code<'_, '_> {
         }
         self.for_each(source.outputs, source.count, |code, value| {
             let frame = code.blank(&children.layout, Age::First);
-            code.make_choice(
-                &children.choice,
-                value,
-                [parent, frame],
-                &mut |code, node| {
-                    let started = code.start(node, frame, event.l);
-                    code.when(started, |code| {
-                        let stepped = code.step(node, frame, event);
-                        code.extend(outputs, stepped.outputs, stepped.count);
-                        code.when(stepped.running, |code| {
-                            code.adopt(children, parent, frame, value)
-                        });
-                    });
-                },
-            );
+            let frames = [parent, frame];
+            code.make_choice(&children.choice, value, frames, &mut |code, node| {
+                let started = code.start(node, frame, event.l);
+                code.when(started, |code| {
+                    let stepped = code.step(node, frame, event);
+                    code.extend(outputs, stepped.outputs, stepped.count);
+                    code.when(stepped.running, |code| code.adopt(children, frames, value));
+                });
+            });
         });
         self.get(outputs)
     }
 
-    fn adopt(&mut self, children: &Children, parent: Frame<'_>, frame: Frame<'_>, value: Id) {
+    fn adopt(&mut self, children: &Children, [parent, frame]: [Frame<'_>; 2], value: Id) {
         self.write(frame, children.value, value);
         if let Some(index) = &children.index {
-            let parts: Vec<Id> = index
-                .key
-                .in_value
-                .iter()
-                .map(|path| self.data_at(value, path))
-                .collect();
-            let key = self.tuple(parts);
+            let test = if index.key.is_integers {
+                Prim::Is(Kind::Int)
+            } else {
+                Prim::IsData
+            };
+            let parts = index.key.in_value.iter();
+            let parts = parts.map(|path| self.part_at(value, path, test)).collect();
+            let key = self.key(index, parts);
             self.write(frame, index.slot, key);
         }
         let child = self.pack(frame);
@@ -176,49 +92,75 @@ impl Code<'_, '_> {
         };
         let crowded = self.library("crowded", &[list]);
         self.when(crowded, |code| {
+            let [get, put] = ["get", "put"].map(|verb| code.unit.library(&index.function(verb)));
             let key_of =
                 code.unit
                     .function("key-of", ["child"], Inlining::Normal, |code, [child]| {
-                        let frame = code.unpack(&children.layout, child, Age::Later);
-                        code.read(frame, index.slot)
+                        code.key_of(children, index, child)
                     });
-            let parked = code.library("park", &[key_of, list, code.read(parent, index.parked)]);
+            let parked = code.read(parent, index.parked);
+            let parked = code.library("park", &[get, put, key_of, list, parked]);
             code.write(parent, index.parked, parked);
             code.write(parent, children.list, Id::UNIT);
         });
     }
 
-    /// The part of `value` at `path`. Where there is no such data, no guard compares it, and any key will do.
-    fn data_at(&mut self, value: Id, path: &[Prim]) -> Id {
+    /// The part of `value` at `path`. If there is none that passes `test`, no message is for this child,
+    /// and any key will do.
+    fn part_at(&mut self, value: Id, path: &[Prim], test: Prim) -> Id {
+        let otherwise = |code: &mut Self| code.constant(Value::int(0));
         let [half, rest @ ..] = path else {
-            let is_data = self.prim(Prim::IsData, &[value]);
-            return self.choose(is_data, |_| value, |_| Id::UNIT);
+            let passes = self.prim(test, &[value]);
+            return self.choose(passes, |_| value, otherwise);
         };
         let is_pair = self.is_pair(value);
         let descend = |code: &mut Self| {
             let part = code.safe(*half, &[value]);
-            code.data_at(part, rest)
+            code.part_at(part, rest, test)
         };
-        self.choose(is_pair, descend, |_| Id::UNIT)
+        self.choose(is_pair, descend, otherwise)
     }
 
-    fn tuple(&mut self, parts: Vec<Id>) -> Id {
-        parts
-            .into_iter()
-            .rev()
-            .reduce(|rest, part| self.prim(Prim::Pair, &[part, rest]))
-            .unwrap_or(Id::UNIT)
+    /// Equal parts give equal keys. Different ones may too, which only wakes a child in vain.
+    fn key(&mut self, index: &Index, parts: Vec<Id>) -> Id {
+        let factor = self.constant(Value::int(KEY_FACTOR));
+        let key = parts.into_iter().reduce(|key, part| {
+            if !index.key.is_integers {
+                return self.prim(Prim::Pair, &[part, key]);
+            }
+            let shifted = self.prim(Prim::Mul, &[key, factor]);
+            self.prim(Prim::Add, &[shifted, part])
+        });
+        key.expect("a key has a part")
     }
 
-    fn key_in_body(&mut self, body: Id, paths: &[Path]) -> Id {
-        let parts = paths
-            .iter()
-            .map(|path| {
-                path.iter()
-                    .fold(body, |value, &half| self.safe(half, &[value]))
+    fn key_of(&mut self, children: &Children, index: &Index, child: Id) -> Id {
+        let frame = self.unpack(&children.layout, child, Age::Later);
+        self.read(frame, index.slot)
+    }
+
+    /// The key of the only children that `event` can concern, if its header has one.
+    fn key_of_event(&mut self, index: &Index, event: Event) -> Option<Id> {
+        let paths = index.key.in_body(event.known)?.iter();
+        let parts = paths.map(|path| {
+            path.iter()
+                .fold(event.body, |value, &half| self.safe(half, &[value]))
+        });
+        let parts = parts.collect();
+        Some(self.key(index, parts))
+    }
+
+    /// A function that runs [`Self::step_list`] on events like `event`.
+    fn waker(&mut self, children: &Children, mut event: Event) -> Id {
+        let params = ["children", "l", "sender", "header", "body"];
+        self.unit
+            .function("wake", params, Inlining::Normal, |code, params| {
+                let (list, header);
+                [list, event.l, event.sender, header, event.body] = params;
+                event.header = event.known.name().unwrap_or(header);
+                code.unit.declare_body(event.body, event.known);
+                code.step_list(children, list, event)
             })
-            .collect();
-        self.tuple(parts)
     }
 
     /// Steps the children that the event may concern.
@@ -227,32 +169,16 @@ impl Code<'_, '_> {
             Count::Zero => Count::Zero,
             _ => Count::Many,
         };
-        let params = ["children", "l", "sender", "header", "body"];
-        let wake = self.unit.function(
-            "wake",
-            params,
-            Inlining::Normal,
-            |code, [list, l, sender, header, body]| {
-                code.unit.declare_body(body, event.known);
-                let header = event.known.name().unwrap_or(header);
-                code.step_list(
-                    children,
-                    list,
-                    Event {
-                        l,
-                        sender,
-                        header,
-                        body,
-                        ..event
-                    },
-                )
-            },
-        );
+        let waker = self.waker(children, event);
         let wake_list = |code: &mut Self, list: Id, store: &dyn Fn(&mut Self, Id)| {
-            let result = code.call(
-                wake,
-                &[list, event.l, event.sender, event.header, event.body],
-            );
+            let any = code.is_pair(list);
+            let call = |code: &mut Self| {
+                code.call(
+                    waker,
+                    &[list, event.l, event.sender, event.header, event.body],
+                )
+            };
+            let result = code.choose(any, call, |_| Id::UNIT);
             let touched = code.is_pair(result);
             code.when(touched, |code| {
                 let [list, more] = code.halves(result);
@@ -260,60 +186,53 @@ impl Code<'_, '_> {
                 store(code, list);
             });
         };
-        let list = self.read(parent, children.list);
-        let any = self.is_pair(list);
-        self.when(any, |code| {
-            wake_list(code, list, &|code, list| {
-                code.write(parent, children.list, list)
-            })
-        });
+        let store = |code: &mut Self, list| code.write(parent, children.list, list);
+        wake_list(self, self.read(parent, children.list), &store);
 
         let Some(index) = &children.index else {
             return;
         };
         let wake_parked = |code: &mut Self, key: Id, list: Id| {
             wake_list(code, list, &|code, list| {
-                let parked = code.library("repark", &[code.read(parent, index.parked), key, list]);
+                let parked = code.read(parent, index.parked);
+                let parked = code.library(&index.function("put"), &[parked, key, list]);
                 code.write(parent, index.parked, parked);
             });
         };
-        let (any, parked) = (
-            self.any_parked(index, parent),
-            self.read(parent, index.parked),
-        );
+        let any = self.any_parked(index, parent);
         self.when(any, |code| {
-            let Some(paths) = index.key.in_body(event.known) else {
-                let entries = code.prim(Prim::MapList, &[parked]);
-                return code.repeat(entries, |code, [entry, _]| {
-                    let [key, list] = code.halves(entry);
-                    wake_parked(code, key, list);
-                });
-            };
-            let key = code.key_in_body(event.body, paths);
-            let entry = code.prim(Prim::MapGet, &[parked, key]);
-            let found = code.op(Operator::IsLeft, &[entry]);
-            code.when(found, |code| {
-                let list = code.op(Operator::Contents, &[entry]);
+            let parked = code.read(parent, index.parked);
+            if let Some(key) = code.key_of_event(index, event) {
+                let list = code.library(&index.function("get"), &[parked, key]);
+                return wake_parked(code, key, list);
+            }
+            let lists = code.library(&index.function("lists"), &[parked]);
+            code.repeat(lists, |code, [list, _]| {
+                let child = code.safe(Prim::Fst, &[list]);
+                let key = code.key_of(children, index, child);
                 wake_parked(code, key, list);
             });
         });
     }
 
     /// Gives `unit` if nothing happens, and otherwise the new list and the outputs. The new list shares
-    /// all that comes after the last child that changes.
+    /// all that comes after the last child that changes, and has the changed ones in front.
     fn step_list(&mut self, children: &Children, list: Id, event: Event) -> Id {
         let [zero, one] = [0, 1].map(|n| self.constant(Value::int(n)));
-        let [unchanged, passed, front, outputs, touched] =
-            [list, zero, Id::UNIT, Id::UNIT, Id::FALSE].map(|initial| self.register(initial));
-        let guard = children.index.as_ref().and_then(|index| {
-            Some((
-                index.slot,
-                self.key_in_body(event.body, index.key.in_body(event.known)?),
-            ))
-        });
+        // The run of unchanged children since the last change, and the one before it. That one is copied
+        // only when it is known onto what.
+        let [run, length, held, held_length] =
+            [list, zero, Id::UNIT, zero].map(|id| self.register(id));
+        let [front, outputs] = [Id::UNIT; 2].map(|id| self.register(id));
+        let copy_held = |code: &mut Self, onto: Register| {
+            let arguments = [held, held_length, onto].map(|register| code.get(register));
+            code.library("take-onto", &arguments)
+        };
+        let index = children.index.as_ref();
+        let guard = index.and_then(|index| Some((index.slot, self.key_of_event(index, event)?)));
         self.repeat(list, |code, [child, rest]| {
-            let before = code.get(passed);
-            code.assign(passed, |code| code.safe(Prim::Add, &[before, one]));
+            let passed = code.get(length);
+            code.assign(length, |code| code.safe(Prim::Add, &[passed, one]));
             let frame = code.unpack(&children.layout, child, Age::Later);
             let concerned = guard.map_or(Id::TRUE, |(slot, key)| {
                 code.prim(Prim::Eq, &[key, code.read(frame, slot)])
@@ -321,31 +240,26 @@ impl Code<'_, '_> {
             code.when(concerned, |code| {
                 let stepped = code.step_chosen(&children.choice, frame, event);
                 code.extend(outputs, stepped.outputs, stepped.count);
-                let differs = code.choose(
-                    stepped.running,
-                    |code| code.get(frame.changed),
-                    |_| Id::TRUE,
-                );
+                let changed = code.get(frame.changed);
+                let differs = code.choose(stepped.running, |_| changed, |_| Id::TRUE);
                 code.when(differs, |code| {
-                    code.assign(front, |code| {
-                        code.library("take-onto", &[code.get(unchanged), before, code.get(front)])
-                    });
+                    code.assign(front, |code| copy_held(code, front));
                     code.when(stepped.running, |code| {
                         let child = code.pack(frame);
                         code.prepend(child, front);
                     });
-                    for (register, value) in
-                        [(unchanged, rest), (passed, zero), (touched, Id::TRUE)]
-                    {
-                        code.set(register, value);
-                    }
+                    code.set(held, code.get(run));
+                    code.set(held_length, passed);
+                    code.set(run, rest);
+                    code.set(length, zero);
                 });
             });
         });
-        let any = self.is_pair(self.get(outputs));
-        let happened = self.or(self.get(touched), any);
+        let [changed, any] = [held, outputs].map(|list| self.is_pair(self.get(list)));
+        let happened = self.or(changed, any);
         let result = |code: &mut Self| {
-            let list = code.library("reverse-onto", &[code.get(front), code.get(unchanged)]);
+            let back = copy_held(code, run);
+            let list = code.library("reverse-onto", &[code.get(front), back]);
             code.prim(Prim::Pair, &[list, code.get(outputs)])
         };
         self.choose(happened, result, |_| Id::UNIT)
@@ -354,7 +268,8 @@ impl Code<'_, '_> {
     pub(super) fn save_children(&mut self, children: &Children, parent: Frame<'_>) -> Id {
         let mut list = self.read(parent, children.list);
         if let Some(index) = &children.index {
-            list = self.library("unpark", &[list, self.read(parent, index.parked)]);
+            let lists = self.library(&index.function("lists"), &[self.read(parent, index.parked)]);
+            list = self.library("unpark", &[lists, list]);
         }
         let saved = self.register(Id::UNIT);
         self.repeat(list, |code, [child, _]| {
@@ -368,6 +283,15 @@ impl Code<'_, '_> {
     }
 
     pub(super) fn load_children(&mut self, children: &Children, parent: Frame<'_>, l: Id, bag: Id) {
+        // A class that is shared is loaded once for each place where it stands.
+        for slot in children
+            .index
+            .iter()
+            .map(|index| index.parked)
+            .chain([children.list])
+        {
+            self.write(parent, slot, Id::UNIT);
+        }
         let entries = self.library("load-bag", &[bag]);
         self.repeat(entries, |code, [mut entry, _]| {
             let value = code.next_part(&mut entry);
@@ -381,7 +305,7 @@ impl Code<'_, '_> {
                 [parent, frame],
                 &mut |code, node| code.load(node, frame, l, payload),
             );
-            code.adopt(children, parent, frame, value);
+            code.adopt(children, [parent, frame], value);
         });
     }
 }

@@ -4,7 +4,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::effect::{Age, Count, Header};
-use super::plan::{Layout, Slot, Storage};
+use super::plan::{Layout, Node, Slot, Storage};
+use super::step::Stepped;
 use crate::optimise::finish::define;
 use crate::optimise::graph::{
     Builder, Def, End, Graph, Id, Ids, Inlining, Map, Op, Operator, Statement,
@@ -102,6 +103,8 @@ impl<'g> Unit<'g> {
             unit: self,
             builder: Builder::new(),
             registers: Vec::new(),
+            frames: 0,
+            stepped: Vec::new(),
         };
         let result = body(&mut code, params);
         code.builder.end(End::Return(result));
@@ -124,6 +127,7 @@ pub(super) struct Register(usize);
 #[derive(Clone, Copy)]
 pub(super) struct Frame<'p> {
     layout: &'p Layout,
+    pub number: usize,
     first: usize,
     /// Whether any slot has been written.
     pub changed: Register,
@@ -141,6 +145,9 @@ pub(super) struct Code<'u, 'g> {
     pub unit: &'u mut Unit<'g>,
     builder: Builder,
     registers: Vec<Id>,
+    frames: usize,
+    /// The classes that have been stepped on every path to here, by the numbers of their frames.
+    pub stepped: Vec<((usize, *const Node), Stepped)>,
 }
 
 impl Code<'_, '_> {
@@ -218,14 +225,17 @@ impl Code<'_, '_> {
         }
         let [first, second] = self.builder.fork(condition);
         let before = self.registers.clone();
+        let stepped = self.stepped.len();
         self.builder.current = first;
         yes(self);
+        self.stepped.truncate(stepped);
         let (yes_end, after_yes) = (
             self.builder.current,
             std::mem::replace(&mut self.registers, before.clone()),
         );
         self.builder.current = second;
         no(self);
+        self.stepped.truncate(stepped);
         self.registers.truncate(before.len());
         let next = self.builder.block(Vec::new());
         let (mut from_yes, mut from_no) = (Ids::new(), Ids::new());
@@ -354,8 +364,10 @@ impl Code<'_, '_> {
     pub fn blank<'p>(&mut self, layout: &'p Layout, age: Age) -> Frame<'p> {
         let first = self.registers.len();
         self.registers.resize(first + layout.slots.len(), Id::UNIT);
+        self.frames += 1;
         Frame {
             layout,
+            number: self.frames,
             first,
             changed: self.register(Id::FALSE),
             age,

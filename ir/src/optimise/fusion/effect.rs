@@ -1,6 +1,7 @@
 //! What a class can do on each header, as far as its structure tells.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use super::plan::{Choice, Kind, Node};
 use crate::optimise::graph::Id;
@@ -124,7 +125,7 @@ impl Effects {
             .chain(variants.iter().map(|variant| &variant.node));
         let mut effects = BTreeMap::new();
         for header in
-            Header::cases(below.flat_map(Node::headers).chain(own)).chain([Header::Unknown])
+            Header::cases(below.flat_map(|node| node.headers()).chain(own)).chain([Header::Unknown])
         {
             effects
                 .entry(header)
@@ -169,8 +170,8 @@ impl Choice {
 }
 
 /// The most outputs that `inputs` can have together, in any step.
-pub(super) fn most_outputs(inputs: &[Node]) -> Count {
-    let headers = Header::cases(inputs.iter().flat_map(Node::headers));
+pub(super) fn most_outputs(inputs: &[Rc<Node>]) -> Count {
+    let headers = Header::cases(inputs.iter().flat_map(|node| node.headers()));
     let sum = |header| {
         inputs
             .iter()

@@ -10,14 +10,19 @@ use crate::optimise::graph::{Block, End, Graph, Id, Inlining, Map, Op, Operator,
 use crate::value::View;
 use crate::{MAX_ARITY, Prim, Value};
 
-/// How many functions that only pass on each other's bags are rewritten for one handler.
+/// How many functions that only pass on each other's results are rewritten for one handler.
 const MAX_DELEGATION: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Role {
     /// It takes that many arguments, and returns a bag.
     Outputs(usize),
-    Transition,
+    /// It takes that many arguments, with the old state at that position, and returns a state.
+    Transition(usize, usize),
+}
+
+impl Role {
+    pub const TRANSITION: Self = Self::Transition(3, 2);
 }
 
 #[derive(Clone)]
@@ -76,19 +81,14 @@ impl Handlers {
         if let Some(handler) = self.made.get(&(function, role)) {
             return handler.clone();
         }
-        let model = known(
-            unit,
-            function,
-            if let Role::Outputs(arity) = role {
-                arity
-            } else {
-                3
-            },
-        );
+        let (Role::Outputs(arity) | Role::Transition(arity, _)) = role;
+        let model = known(unit, function, arity);
         let mut replica = Replica::of(unit.graph, model);
         let counts = match role {
             Role::Outputs(_) => self.list_outputs(unit, &mut replica.blocks),
-            Role::Transition => list_new_state(unit.graph, &mut replica),
+            Role::Transition(_, position) => {
+                self.list_new_state(unit, &mut replica.blocks, replica.params[position])
+            }
         };
         let count = counts.into_iter().reduce(Count::or).unwrap_or_default();
         let handler = Handler {
@@ -112,7 +112,9 @@ impl Handlers {
             .map(|block| lists.params(block, &wanted))
             .collect();
         for block in blocks {
-            if let Some(count) = self.delegate(lists.unit, block) {
+            if let Some(count) = self.delegate(lists.unit, block, |arguments| {
+                Some(Role::Outputs(arguments.len()))
+            }) {
                 counts.push(count);
                 continue;
             }
@@ -141,8 +143,41 @@ impl Handlers {
         counts
     }
 
+    fn list_new_state(
+        &mut self,
+        unit: &mut Unit<'_>,
+        blocks: &mut Vec<Block>,
+        old: Id,
+    ) -> Vec<Count> {
+        skip_known_members(unit.graph, blocks, old);
+        let role = |arguments: &[Id]| {
+            let position = arguments.iter().position(|&argument| argument == old)?;
+            Some(Role::Transition(arguments.len(), position))
+        };
+        let results = blocks.iter_mut().filter_map(|block| {
+            let End::Return(new) = block.end else {
+                return None;
+            };
+            if new == old {
+                block.end = End::Return(Id::UNIT);
+                return Some(Count::Zero);
+            }
+            self.delegate(unit, block, role).or_else(|| {
+                let list = append(unit.graph, block, Op::new(Prim::Pair, &[new, Id::UNIT]));
+                block.end = End::Return(list);
+                Some(Count::One)
+            })
+        });
+        results.collect()
+    }
+
     /// If `block` ends with a tail call of a known global, calls the form of it that returns a list.
-    fn delegate(&mut self, unit: &mut Unit<'_>, block: &mut Block) -> Option<Count> {
+    fn delegate(
+        &mut self,
+        unit: &mut Unit<'_>,
+        block: &mut Block,
+        role: impl Fn(&[Id]) -> Option<Role>,
+    ) -> Option<Count> {
         let result = block
             .defined()
             .last()
@@ -163,8 +198,9 @@ impl Handlers {
         {
             return None;
         }
+        let role = role(arguments)?;
         self.depth += 1;
-        let handler = self.get(unit, callee, Role::Outputs(arguments.len()));
+        let handler = self.get(unit, callee, role);
         self.depth -= 1;
         block.statements.pop();
         block.end = End::Return(append(
@@ -176,21 +212,25 @@ impl Handlers {
     }
 }
 
-fn list_new_state(graph: &mut Graph, replica: &mut Replica) -> Vec<Count> {
-    let old = replica.params[2];
-    let results = replica.blocks.iter_mut().filter_map(|block| {
-        let End::Return(new) = block.end else {
-            return None;
-        };
-        let list = if new == old {
-            Id::UNIT
-        } else {
-            append(graph, block, Op::new(Prim::Pair, &[new, Id::UNIT]))
-        };
-        block.end = End::Return(list);
-        Some(Count::of((new != old).into()))
-    });
-    results.collect()
+/// Where a transition adds to the set `old`, makes it return `old` itself if that has the element.
+fn skip_known_members(graph: &mut Graph, blocks: &mut Vec<Block>, old: Id) {
+    for index in 0..blocks.len() {
+        if let End::Return(new) = blocks[index].end
+            && let Some((Prim::SetAdd, &[set, element])) = graph.prim(new)
+            && set == old
+        {
+            let has = append(
+                graph,
+                &mut blocks[index],
+                Op::new(Prim::SetHas, &[set, element]),
+            );
+            blocks[index].end = End::If(has, [blocks.len(), blocks.len() + 1]);
+            blocks.extend([old, new].map(|result| Block {
+                end: End::Return(result),
+                ..Block::default()
+            }));
+        }
+    }
 }
 
 /// The operands of `id` that are bags, if it adds to them.

@@ -27,6 +27,8 @@ pub(super) type Path = Vec<Prim>;
 
 pub(super) struct Key {
     pub in_value: Vec<Path>,
+    /// In every body, all its parts are integers.
+    pub is_integers: bool,
     /// For each header that has the key, where its body has those parts.
     in_body: BTreeMap<Id, Vec<Path>>,
 }
@@ -144,8 +146,9 @@ pub(super) fn find_key(unit: &Unit<'_>, choice: &Choice) -> Option<Key> {
         open: Vec::new(),
         fuel: FUEL,
     };
-    // For each part of the value, the headers that it guards, with the matching part of the body.
-    let mut guards: Vec<(Path, BTreeMap<Id, Path>)> = Vec::new();
+    // For each part of the value, the headers that it guards, with the matching part of the
+    // body and whether that is an integer.
+    let mut guards: Vec<(Path, BTreeMap<Id, (Path, bool)>)> = Vec::new();
     let mut headers: Vec<Id> = choice
         .variants
         .iter()
@@ -162,7 +165,7 @@ pub(super) fn find_key(unit: &Unit<'_>, choice: &Choice) -> Option<Key> {
         for comparison in std::mem::take(&mut run.seen) {
             smallest_parts(table, ty, 0, comparison, &mut candidates);
         }
-        for candidate in candidates {
+        for (candidate, is_integer) in candidates {
             if run.is_idle(choice, header, Some(candidate.clone())) {
                 let known = guards
                     .iter()
@@ -171,7 +174,9 @@ pub(super) fn find_key(unit: &Unit<'_>, choice: &Choice) -> Option<Key> {
                     guards.push((candidate.value, BTreeMap::new()));
                     guards.len() - 1
                 });
-                guards[position].1.insert(header, candidate.body);
+                guards[position]
+                    .1
+                    .insert(header, (candidate.body, is_integer));
             }
         }
     }
@@ -191,24 +196,28 @@ pub(super) fn find_key(unit: &Unit<'_>, choice: &Choice) -> Option<Key> {
             *header,
             parts
                 .iter()
-                .map(|(_, guarded)| guarded[header].clone())
+                .map(|(_, guarded)| guarded[header].0.clone())
                 .collect(),
         )
     };
     Some(Key {
+        is_integers: parts
+            .iter()
+            .flat_map(|(_, guarded)| guarded.values())
+            .all(|(_, is_integer)| *is_integer),
         in_value: parts.iter().map(|(path, _)| path.clone()).collect(),
         in_body: best.keys().map(in_body).collect(),
     })
 }
 
-/// Adds the comparisons of parts that are no tuples, of which `comparison` is made. `ty` is the type
-/// after `depth` steps of its path, which must lead through tuples alone.
+/// Adds the comparisons of parts that are no tuples, of which `comparison` is made, and whether each is
+/// of integers. `ty` is the type after `depth` steps of its path, which must lead through tuples alone.
 fn smallest_parts(
     table: &HeaderTable,
     ty: &Type,
     depth: usize,
     comparison: Comparison,
-    found: &mut Vec<Comparison>,
+    found: &mut Vec<(Comparison, bool)>,
 ) {
     let ty = if let Type::Named(name) = ty {
         &table.types[name]
@@ -234,7 +243,9 @@ fn smallest_parts(
                 smallest_parts(table, ty, depth, longer, found);
             }
         }
-        (_, None) if !found.contains(&comparison) => found.push(comparison),
+        (_, None) if found.iter().all(|(known, _)| *known != comparison) => {
+            found.push((comparison, *ty == Type::Int))
+        }
         _ => {}
     }
 }

@@ -2,6 +2,7 @@
 //! for its state and a step function for each header. Any other class is run through the library.
 
 mod children;
+mod choices;
 mod code;
 mod effect;
 mod handlers;

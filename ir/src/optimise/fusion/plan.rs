@@ -1,5 +1,7 @@
 //! The tree of combinators that static fusion sees, and the slots of its state records.
 
+use std::rc::Rc;
+
 use super::code::Unit;
 use super::effect::{Count, Effects, most_outputs};
 use super::handlers::{Handler, Handlers, Role, append, known};
@@ -78,8 +80,8 @@ fn shape_for(fields: usize, shapes: &mut Shapes) -> Shape {
 
 pub(super) struct Node {
     pub kind: Kind,
-    /// The operands that are classes.
-    pub inputs: Vec<Node>,
+    /// The operands that are classes. One that never halts may stand in several places of a record.
+    pub inputs: Vec<Rc<Node>>,
     /// Whether it runs, if it can halt and the combinator around it then goes on.
     pub flag: Option<Slot>,
     pub can_halt: bool,
@@ -140,7 +142,7 @@ pub(super) struct Choice {
 }
 
 pub(super) struct Variant {
-    pub node: Node,
+    pub node: Rc<Node>,
     pub captures: Vec<Id>,
     pub shape: Shape,
 }
@@ -170,7 +172,7 @@ pub(super) fn plan(
     program_size: usize,
     shapes: &mut Shapes,
     budget: &mut Budget,
-) -> (Node, Layout) {
+) -> (Rc<Node>, Layout) {
     let mut planner = Planner {
         unit,
         shapes,
@@ -178,6 +180,7 @@ pub(super) fn plan(
         handlers: Handlers::default(),
         layout: Layout::new(),
         needed: Vec::new(),
+        running: Vec::new(),
         choosing: Vec::new(),
         max_nodes: MAX_NODES.min(SPARE_NODES + program_size),
         nodes: 0,
@@ -195,6 +198,8 @@ struct Planner<'a, 'g> {
     layout: Layout,
     /// The variables that the variant in hand captures.
     needed: Vec<Id>,
+    /// Classes that take every step that the one in hand does. Where one occurs again, it has the same state.
+    running: Vec<(Id, Rc<Node>)>,
     /// The functions whose classes are being planned.
     choosing: Vec<Id>,
     max_nodes: usize,
@@ -230,7 +235,40 @@ impl Planner<'_, '_> {
         handler
     }
 
-    fn node(&mut self, class: Id) -> Node {
+    fn node(&mut self, class: Id) -> Rc<Node> {
+        self.input(class, false)
+    }
+
+    /// A class that may halt while the combinator around it goes on.
+    fn outlived(&mut self, class: Id) -> Rc<Node> {
+        self.input(class, true)
+    }
+
+    fn input(&mut self, class: Id, is_outlived: bool) -> Rc<Node> {
+        if let Some((_, node)) = self.running.iter().find(|(id, _)| *id == class)
+            && self.nodes + node.size <= self.max_nodes
+        {
+            self.nodes += node.size;
+            return node.clone();
+        }
+        let outside = self.running.len();
+        let mut node = self.new_node(class);
+        if !node.can_halt {
+            let node = Rc::new(node);
+            self.running.push((class, node.clone()));
+            return node;
+        }
+        self.running.truncate(outside);
+        let storage = if node.brief {
+            Storage::Settled(Id::FALSE)
+        } else {
+            Storage::Always
+        };
+        node.flag = is_outlived.then(|| self.layout.slot(storage));
+        Rc::new(node)
+    }
+
+    fn new_node(&mut self, class: Id) -> Node {
         let earlier = self.nodes;
         self.nodes += 1;
         self.depth += 1;
@@ -246,8 +284,8 @@ impl Planner<'_, '_> {
         });
         self.depth -= 1;
         let halting = |holds: fn(&Node) -> bool, of_variants: fn(bool, bool) -> bool| match &kind {
-            Kind::Compose(_) => inputs.iter().any(holds),
-            Kind::Par | Kind::OrElse => inputs.iter().all(holds),
+            Kind::Compose(_) => inputs.iter().any(|x| holds(x)),
+            Kind::Par | Kind::OrElse => inputs.iter().all(|x| holds(x)),
             Kind::Until | Kind::Once | Kind::At(_) | Kind::Skip(_) => holds(&inputs[0]),
             Kind::Output(_) => true,
             Kind::OnLoc(choice) => {
@@ -279,19 +317,7 @@ impl Planner<'_, '_> {
         node
     }
 
-    /// A class that may halt while the combinator around it goes on.
-    fn outlived(&mut self, class: Id) -> Node {
-        let mut node = self.node(class);
-        let storage = if node.brief {
-            Storage::Settled(Id::FALSE)
-        } else {
-            Storage::Always
-        };
-        node.flag = node.can_halt.then(|| self.layout.slot(storage));
-        node
-    }
-
-    fn combinator(&mut self, class: Id) -> Option<(Kind, Vec<Node>)> {
+    fn combinator(&mut self, class: Id) -> Option<(Kind, Vec<Rc<Node>>)> {
         let Op {
             operator: Operator::Class(combinator),
             operands,
@@ -359,12 +385,12 @@ impl Planner<'_, '_> {
         Some((kind, inputs))
     }
 
-    fn automaton(&mut self, outputs_new: bool, operands: &[Id]) -> (Kind, Vec<Node>) {
-        let (transitions, inputs): (Vec<Handler>, Vec<Node>) = operands[1..]
+    fn automaton(&mut self, outputs_new: bool, operands: &[Id]) -> (Kind, Vec<Rc<Node>>) {
+        let (transitions, inputs): (Vec<Handler>, Vec<Rc<Node>>) = operands[1..]
             .chunks(2)
             .map(|pair| {
                 (
-                    self.handler(pair[0], Role::Transition, Storage::Always),
+                    self.handler(pair[0], Role::TRANSITION, Storage::Always),
                     self.outlived(pair[1]),
                 )
             })
@@ -387,7 +413,9 @@ impl Planner<'_, '_> {
         self.nodes += BIND_WEIGHT;
         let parent = std::mem::replace(&mut self.layout, Layout::new());
         let value = self.layout.slot(Storage::Always);
+        let running = std::mem::take(&mut self.running);
         let choice = self.choice(function);
+        self.running = running;
         let mut layout = std::mem::replace(&mut self.layout, parent);
         self.capture_all(&choice.make, Storage::Always);
         let key = find_key(self.unit, &choice);
@@ -462,7 +490,9 @@ impl Planner<'_, '_> {
 
     fn variant(&mut self, class: Id) -> Variant {
         let outer = std::mem::take(&mut self.needed);
+        let outside = self.running.len();
         let node = self.node(class);
+        self.running.truncate(outside);
         let mut captures = std::mem::replace(&mut self.needed, outer);
         captures.sort_unstable();
         captures.dedup();

@@ -1,5 +1,7 @@
 //! The code for one step of a class, with only the parts that can react to the header.
 
+use std::rc::Rc;
+
 use super::code::{Code, Frame, Register};
 use super::effect::{Count, Header};
 use super::handlers::Handler;
@@ -44,6 +46,10 @@ impl Code<'_, '_> {
     }
 
     pub(super) fn step(&mut self, node: &Node, frame: Frame<'_>, event: Event) -> Stepped {
+        let key = (frame.number, std::ptr::from_ref(node));
+        if let Some(&(_, stepped)) = self.stepped.iter().find(|(done, _)| *done == key) {
+            return stepped;
+        }
         let effect = node.effect(event.known, frame.age);
         let (outputs, running) = if effect.is_nothing() {
             (Id::UNIT, Id::TRUE)
@@ -67,11 +73,13 @@ impl Code<'_, '_> {
         } else {
             outputs
         };
-        Stepped {
+        let stepped = Stepped {
             outputs,
             count: effect.count,
             running,
-        }
+        };
+        self.stepped.push((key, stepped));
+        stepped
     }
 
     /// The outputs, and whether the class goes on.
@@ -176,7 +184,7 @@ impl Code<'_, '_> {
         }
     }
 
-    pub(super) fn any_runs(&mut self, nodes: &[Node], frame: Frame<'_>) -> Id {
+    pub(super) fn any_runs(&mut self, nodes: &[Rc<Node>], frame: Frame<'_>) -> Id {
         nodes
             .iter()
             .fold(Id::FALSE, |any, node| self.or(any, self.runs(node, frame)))

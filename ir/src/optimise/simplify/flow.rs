@@ -13,6 +13,8 @@ use crate::{Kind, Prim, Type};
 const MAX_THREADED: usize = 8;
 /// The most edges that are passed through an empty block one by one.
 const MAX_FORWARDED: usize = 16;
+/// The most statements that are copied for each class of a choice.
+const MAX_AFTER_CHOICE: usize = 64;
 /// The most constructors of one value that are moved from the edges into the block where they meet.
 const MAX_UNBOXED: usize = 12;
 
@@ -145,22 +147,17 @@ impl Simplifier<'_> {
     }
 
     fn group(&mut self, rest: Rest<'_>, edges: Vec<Edge>) -> SmallVec<[Vec<Edge>; 3]> {
-        let is_simple = |statement: &Statement| {
-            self.graph
-                .op(statement.ids()[0])
-                .is_some_and(|op| op.operator != Operator::Call)
-        };
         let mut groups: SmallVec<[Vec<Edge>; 3]> = SmallVec::new();
         if edges.len() < 2 {
             groups.push(edges);
-        } else if !matches!(rest.end, End::If(..))
-            && rest.statements.is_empty()
-            && edges.len() <= MAX_FORWARDED
-        {
+        } else if self.keeps_apart(rest, &edges) {
             groups.extend(edges.into_iter().map(|edge| vec![edge]));
         } else if matches!(rest.end, End::If(..))
             && rest.statements.len() <= MAX_THREADED
-            && rest.statements.iter().all(is_simple)
+            && rest
+                .statements
+                .iter()
+                .all(|statement| self.is_simple(statement))
             && self.budget.copying > 2 * MAX_THREADED
         {
             groups.resize_with(3, Vec::new);
@@ -176,6 +173,34 @@ impl Simplifier<'_> {
         }
         groups.retain(|group| !group.is_empty());
         groups
+    }
+
+    fn is_simple(&self, statement: &Statement) -> bool {
+        self.graph
+            .op(statement.ids()[0])
+            .is_some_and(|op| op.operator != Operator::Call)
+    }
+
+    /// An empty block is skipped. One that gets a choice of classes is copied, so that fusion sees each.
+    fn keeps_apart(&mut self, rest: Rest<'_>, edges: &[Edge]) -> bool {
+        if edges.len() > MAX_FORWARDED {
+            return false;
+        }
+        if rest.statements.is_empty() && !matches!(rest.end, End::If(..)) {
+            return true;
+        }
+        let mut values = edges.iter().flat_map(|edge| &edge.values);
+        values.any(|&value| self.is_class(value))
+            && rest.statements.len() <= MAX_AFTER_CHOICE
+            && self
+                .budget
+                .copy(edges.len() * self.size_of(rest.statements))
+    }
+
+    pub(super) fn size_of(&self, statements: &[Statement]) -> usize {
+        let ids = statements.iter().flat_map(Statement::ids);
+        ids.map(|&id| self.graph.function(id).map_or(1, |function| function.size))
+            .sum()
     }
 
     /// The outcome of the test that ends `rest`, if it is entered from `from` with `values`.

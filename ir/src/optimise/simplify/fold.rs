@@ -117,6 +117,12 @@ impl Simplifier<'_> {
             .or_else(|| self.forms.get(&self.drafts, at, &id))
     }
 
+    pub(super) fn is_class(&self, id: Id) -> bool {
+        self.graph
+            .op(id)
+            .is_some_and(|op| matches!(op.operator, Operator::Class(_)))
+    }
+
     /// Whether `id` is surely data. The promise of a typed program plays no part.
     pub(super) fn is_data(&self, id: Id) -> bool {
         self.is_data_within(id, DATA_DEPTH)

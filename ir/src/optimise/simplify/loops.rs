@@ -67,10 +67,9 @@ impl Simplifier<'_> {
         };
         let rounds = self.length(values[rest.params.iter().position(|&param| param == list)?])?;
         let blocks = function.blocks[head..after].iter();
-        let sizes = blocks
-            .flat_map(|block| block.defined())
-            .map(|id| self.graph.function(id).map_or(1, |f| f.size));
-        let size = after - head + sizes.take(MAX_UNROLLED_SIZE).sum::<usize>();
+        let size: usize = blocks
+            .map(|block| 1 + self.size_of(&block.statements))
+            .sum();
         (rounds * size <= MAX_UNROLLED_SIZE && self.budget.copy(size)).then_some(rounds)
     }
 

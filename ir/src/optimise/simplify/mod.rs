@@ -229,7 +229,17 @@ impl Simplifier<'_> {
     fn expand(&mut self, op: &Op) -> Option<Vec<Edge>> {
         match op.operator {
             _ if self.current == TOP => None,
-            Operator::Call => self.inline(op.operands[0], &op.operands[1..]),
+            Operator::Call if self.results.get(&self.drafts, self.current, op).is_some() => None,
+            Operator::Call => {
+                let edges = self.inline(op.operands[0], &op.operands[1..])?;
+                // Fusion gives one state to equal classes, if they are one value.
+                if let [Edge { from, values }] = &edges[..]
+                    && self.is_class(values[0])
+                {
+                    self.results.learn(*from, op.clone(), values[0]);
+                }
+                Some(edges)
+            }
             _ => self.compare_halves(op),
         }
     }
@@ -255,6 +265,13 @@ impl Simplifier<'_> {
         group.sort_by_key(|(_, function)| function.size);
         for (name, function) in &group {
             self.function(*name, function);
+            // Of functions that call each other, only one that merely passes its arguments on is inlined.
+            if let (Statement::Rec(_), Def::Function(new)) = (statement, &mut self.graph[*name].def)
+                && new.blocks.len() > 1
+                && group.len() > 1
+            {
+                Rc::make_mut(new).recursive = true;
+            }
         }
         let names: Vec<Id> = group.iter().map(|(name, _)| *name).collect();
         let own: Set<Id> = names.iter().copied().collect();

@@ -327,7 +327,7 @@ impl Generator<'_> {
 
     /// A class of any type, and that type.
     fn input(&mut self, depth: usize) -> (Type, String) {
-        let (ty, text) = match self.below(if depth == 0 { 4 } else { 8 }) {
+        let (ty, text) = match self.below(if depth == 0 { 4 } else { 9 }) {
             0 => (Int, r#"(base "a")"#),
             1 => (pair(&Int, &Int), r#"(base "b")"#),
             2 => (pair(&pair(&Int, &Int), &Int), r#"(base "c")"#),
@@ -335,6 +335,11 @@ impl Generator<'_> {
             4 | 5 => {
                 let state = self.any_type();
                 return (state.clone(), self.automaton(&state, depth));
+            }
+            6 if let Some((name, Class(ty))) =
+                self.scope.iter().rfind(|(_, ty)| matches!(ty, Class(_))) =>
+            {
+                return ((**ty).clone(), name.clone());
             }
             _ => {
                 let ty = self.data_type(1);
@@ -363,7 +368,7 @@ impl Generator<'_> {
     fn class(&mut self, output: &Type, depth: usize) -> String {
         let (class, bag) = (Class(boxed(output)), Bag(boxed(output)));
         let same = |this: &mut Self| this.expr(&class, depth);
-        match (if depth == 0 { 0 } else { self.below(20) }, output) {
+        match (if depth == 0 { 0 } else { self.below(22) }, output) {
             (3..6, _) => format!(
                 "({} {} {})",
                 self.pick(&["par", "par", "or-else"]),
@@ -396,6 +401,17 @@ impl Generator<'_> {
                 format!(
                     r#"(let ((rec ({f} ({n}) (par {body} (bind (once (skip (base "a"))) {f}))))) (call {f} 0))"#
                 )
+            }
+            (20 | 21, _) => {
+                let shared = if self.random.random() {
+                    self.automaton(output, depth)
+                } else {
+                    same(self)
+                };
+                let ([x], body) = self.with([&class], |this| {
+                    format!("(par {} {})", same(this), same(this))
+                });
+                format!("(let (({x} {shared})) (par (par (once {x}) {x}) (par {body} (skip {x}))))")
             }
             (19, _) => {
                 let ([n], value) = self.with([&Int], |this| this.expr(output, 2));

@@ -213,3 +213,46 @@ fn a_typed_program_refuses_a_snapshot_of_the_wrong_shape() {
         }
     }
 }
+
+/// Keys of each kind, also negative, huge and with equal hashes, come and go in a scrambled order.
+#[test]
+fn an_index_holds_any_keys() {
+    let integers = |n: i64| Value::int([n, -n, n * 16_777_213, i64::MAX - n][n as usize % 4]);
+    let tokens = |n: i64| Value::tok(&format!("key {n}"));
+    let mixed = |n: i64| Value::pair(&Value::int(n % 3), &tokens(n));
+    let kinds: [(&str, &dyn Fn(i64) -> Value); 3] = [
+        ("int", &integers),
+        ("tok", &tokens),
+        ("(pair int tok)", &mixed),
+    ];
+    for (ty, key) in kinds {
+        let program = parse(&format!(
+            r#"(typed) (headers (input "open" {ty}) (input "close" {ty}) (input "all" unit))
+               (main (bind (base "open") (fn (key)
+                 (let ((send (fn (l) (bag-add '(bag) (pair 0 (pair l (pair "out" key)))))))
+                   (until
+                     (compose (fn (l x n) (if (eq n 3) (call send l) '(bag)))
+                       (base "all") (state (fn (l) 0) (fn (l x n) (add n 1)) (base "all")))
+                     (compose (fn (l x) (if (eq x key) '(bag 1) '(bag))) (base "close")))))))"#
+        ));
+        assert!(
+            optimise(&program)
+                .unwrap()
+                .to_string()
+                .contains("(let park")
+        );
+        let event = |n: i64| match n % 25 {
+            0 => ("all", Value::unit()),
+            _ if n < 120 => ("open", key(n * 7 % 90)),
+            _ => ("close", key(n * 11 % 90)),
+        };
+        let mut seen = Seen::default();
+        assert_bisimilar(
+            &program,
+            &(0..230).map(event).collect::<Vec<_>>(),
+            100_000,
+            &mut seen,
+        );
+        assert!(seen.outputs > 90, "{seen:?}");
+    }
+}

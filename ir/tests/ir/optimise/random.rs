@@ -65,7 +65,10 @@ fn indexed_children_keep_their_behaviour() {
             &mut ChaCha8Rng::seed_from_u64(seed),
             Flavour::Guarded,
         ));
-        optimise(&program).unwrap().to_string().contains("map-get")
+        optimise(&program)
+            .unwrap()
+            .to_string()
+            .contains("(let park")
     };
     let indexed = (0..25).filter(|&seed| is_indexed(seed)).count();
     assert!(

@@ -4,7 +4,7 @@ use bisim_eval_tree::Tree;
 use bisim_ir::optimise::optimise;
 use bisim_ir::{Evaluator, Limit, Stop, Value};
 
-use super::{HERE, parse, step, with_work};
+use super::{HERE, Seen, assert_bisimilar, parse, step, with_work};
 
 /// Each slot adds up its numbers round by round, and reports every sum, until it is closed.
 const SLOTS: &str = r#"
@@ -45,7 +45,7 @@ fn optimised_answer(globals: &str, result: &str) -> String {
 
 #[test]
 fn a_message_wakes_only_the_children_that_it_concerns() {
-    const OPEN: i64 = 1000;
+    const OPEN: i64 = 3000;
     let value = |text: &str| text.parse::<Value>().unwrap();
     let program = parse(SLOTS);
     let fast = Tree
@@ -132,4 +132,36 @@ fn only_a_typed_program_loses_an_unused_check() {
         optimised_answer("(typed)", result),
         "(let ((c (div 1 s))) 0)"
     );
+}
+
+#[test]
+fn a_class_that_stands_in_several_places_runs_once() {
+    let text = optimised(
+        r#"(let Total (fn (by) (state (fn (l) 0) (fn (l x s) (div (add x s) by)) (base "a"))))
+           (main (bind (base "b") (fn (by) (par (call Total by) (once (call Total by))))))"#,
+    );
+    assert_eq!(text.matches("(div ").count(), 1, "{text}");
+}
+
+#[test]
+fn adding_a_known_member_leaves_the_state_alone() {
+    let forms = r#"(typed)
+        (main (compose (fn (l seen) (bag-add '(bag) (pair 0 (pair l (pair "out" seen)))))
+          (state (fn (l) '(set)) (fn (l x seen) (set-add seen x)) (base "a"))))"#;
+    assert!(optimised(forms).contains("(if (set-has "));
+    let mut seen = Seen::default();
+    assert_bisimilar(
+        &parse(forms),
+        &[1, 2, 1, 3].map(|n| ("a", Value::int(n))),
+        1000,
+        &mut seen,
+    );
+    assert_eq!(seen.outputs, 4);
+}
+
+#[test]
+fn a_choice_of_classes_inside_an_operand_is_fused() {
+    let text =
+        optimised(r#"(main (bind (base "b") (fn (x) (once (if x (base "a") (from "c"))))))"#);
+    assert!(!text.contains("(fn (l running event)"), "{text}");
 }
