@@ -2,6 +2,7 @@ mod commands;
 mod diff;
 mod errors;
 mod files;
+mod fuzz;
 mod known_faults;
 mod limits;
 mod malformed;

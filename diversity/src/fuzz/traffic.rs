@@ -1,8 +1,9 @@
 //! Long random runs of a user's own protocol.
 
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
-use bisim_ir::{Direction, Executable, Output, Type};
+use bisim_ir::{Direction, Executable, Output, Process, Stop, Type};
 use bisim_trace::{Message, Schema};
 use rand::Rng;
 use rand::seq::IndexedRandom;
@@ -39,7 +40,11 @@ impl Traffic {
         // A calm run gets far into the protocol, and a wild one to states that no honest peer brings about.
         let wildness = pick(random, &[0.0, 0.02, 0.3]);
         let freshness = pick(random, &[0.02, 0.1, 0.4]);
-        let mut processes: Vec<_> = self.replicas.iter().map(|at| guide.start(at)).collect();
+        let mut processes: Vec<_> = self
+            .replicas
+            .iter()
+            .map(|at| guide.start(at).ok())
+            .collect();
         let (mut network, mut messages) = (Vec::<Message>::new(), Vec::<Message>::new());
         let mut buffer = Vec::new();
         for _ in 0..self.steps {
@@ -57,9 +62,11 @@ impl Traffic {
             let replica = self.replicas.iter().position(|at| *at == message.at);
             if let Some(slot) = replica.map(|index| &mut processes[index]) {
                 buffer.clear();
-                let stepped = slot.as_mut().map(|p| p.step(message.event(), &mut buffer));
-                if let Ok(Err(limit @ bisim_ir::Stop::Limit(_))) = stepped {
-                    *slot = Err(limit);
+                if !slot
+                    .as_mut()
+                    .is_some_and(|process| steps(&mut **process, &message, &mut buffer))
+                {
+                    *slot = None;
                 }
                 let outputs = Output::read_sorted(&buffer).unwrap_or_default().into_iter();
                 network.extend(outputs.filter_map(|output| self.sent(&message.at, output)));
@@ -133,6 +140,12 @@ impl Traffic {
         }
         message
     }
+}
+
+/// Whether the guide can go on after this step. If it panics, so will the trial, which reports that.
+fn steps(guide: &mut dyn Process, message: &Message, outputs: &mut Vec<u8>) -> bool {
+    let result = panic::catch_unwind(AssertUnwindSafe(|| guide.step(message.event(), outputs)));
+    matches!(result, Ok(Ok(()) | Err(Stop::Fault(_))))
 }
 
 pub(super) fn body_type<'s>(schema: &'s Schema, header: &str) -> &'s Type {

@@ -1,6 +1,6 @@
 //! Tries one case: records its trace, lets the oracle say what the outputs should be, and replays it on every variant.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::AddAssign;
 
 use bisim_eventml::{Config, NoIncludes, Source, Spec};
@@ -337,7 +337,8 @@ fn first_difference(replay: &Replay, variants: &[Variant], judged: &[Line]) -> O
     let credit = |verdict: &&Verdict| {
         let (side, _) = side(verdict);
         let is_garbled = matches!(verdict, Verdict::Garbled(_));
-        (!is_garbled, common_stages(&side).is_empty(), side.len())
+        let engines: HashSet<_> = side.iter().map(|variant| variant.engine).collect();
+        (!is_garbled, common_stages(&side).is_empty(), engines.len())
     };
     let credible = present.iter().rev().map(answer).max_by_key(credit);
     let expected = credible.filter(|verdict| !by_oracle && !side(verdict).1.is_empty());

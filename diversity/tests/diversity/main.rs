@@ -1,3 +1,4 @@
+mod fuzz;
 mod panel;
 mod replay;
 mod support;

@@ -124,7 +124,8 @@ impl Found {
         let mut narrow = self.case.clone();
         let few = [cheapest(&problem.agreeing), cheapest(&problem.dissenters)];
         narrow.variants = few.into_iter().flatten().collect();
-        if let Some((_, at)) = &problem.step {
+        if let Some((step, at)) = &problem.step {
+            narrow.messages.truncate(*step);
             narrow.messages.retain(|message| *message.at == **at);
         }
         let mut failure = None;
@@ -145,17 +146,20 @@ impl Found {
         } else {
             self.case.clone()
         };
-        let mut small = fuzz::shrink(start, &self.schema, attempts, &mut fails);
+        let small = fuzz::shrink(start, &self.schema, attempts, &mut fails);
         failure.map_or(Ok(()), Err)?;
-        let mut everyone = match cases.variants.is_empty() {
+        let mut wide = small.clone();
+        wide.variants = match cases.variants.is_empty() {
             true => Variant::all(),
             false => cases.variants.clone(),
         };
-        small.variants.retain(|variant| !everyone.contains(variant));
-        everyone.append(&mut small.variants);
-        small.variants = everyone;
-        if let Some(problem) = examine(&mut worker, &small)? {
-            (self.case, self.problem) = (small, problem);
+        let seeded = small.variants.iter().filter(|v| !wide.variants.contains(v));
+        wide.variants.extend(seeded.collect::<Vec<_>>());
+        for case in [wide, small] {
+            if let Some(problem) = examine(&mut worker, &case)? {
+                (self.case, self.problem) = (case, problem);
+                break;
+            }
         }
         self.write()
     }

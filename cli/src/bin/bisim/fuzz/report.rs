@@ -169,10 +169,11 @@ fn stages(found: &Found) -> Vec<String> {
     if !stages.iter().all(is_cleared) {
         stages.retain(|stage| !is_cleared(stage));
     }
-    if stages.is_empty() && found.recurs && agreeing.is_empty() {
-        return vec!["the front end".to_owned()];
-    }
-    stages.iter().map(ToString::to_string).collect()
+    let reaches_all =
+        agreeing.is_empty() && [0, found.case.variants.len()].contains(&dissenters.len());
+    let front_end = (reaches_all && found.recurs).then(|| "the front end".to_owned());
+    let later = stages.iter().map(ToString::to_string);
+    front_end.into_iter().chain(later).collect()
 }
 
 fn json<'r>(fuzz: &Fuzz, found: &'r Found) -> FindingJson<'r> {
