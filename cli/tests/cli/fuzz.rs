@@ -43,7 +43,7 @@ fn neither_jobs_nor_shards_change_what_is_tried() {
 #[test]
 fn a_finding_is_shrunk_to_files_that_replay() {
     let folder = Folder::new();
-    let line = "fuzz --seed 1 --variant jit --variant tree --variant wasm-winch --sabotage jit --programs 50";
+    let line = "fuzz --seed 1 --variant jit --variant tree:O2 --variant wasm-winch --sabotage jit --programs 50";
     let report = untimed(folder.json(1, &format!("{line} --jobs 3")));
     assert_eq!(report, untimed(folder.json(1, &format!("{line} --jobs 1"))));
     let finding = &report["divergences"][0];

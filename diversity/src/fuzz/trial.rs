@@ -48,7 +48,7 @@ pub enum Finding {
         reason: String,
     },
     /// The answers to a step differed.
-    Difference(Difference),
+    Difference(Box<Difference>),
 }
 
 /// The first step whose answers differed.
@@ -186,7 +186,7 @@ impl Subject {
         };
         trial.lines.truncate(difference.index + 1);
         set_answer(&mut trial.lines[difference.index], &difference.expected);
-        Err(Finding::Difference(difference))
+        Err(Finding::Difference(Box::new(difference)))
     }
 
     fn compile(&self, variants: &[Variant], stress: Stress) -> Result<Vec<Build>, Finding> {
