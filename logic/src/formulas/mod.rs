@@ -226,7 +226,7 @@ impl<'s> Printer<'s> {
             Null => text("{}"),
             Compose(composition) => self.composition(composition, operands, stretch),
             Parallel => {
-                let words = std::iter::once("the union of").chain(std::iter::repeat("and"));
+                let words = std::iter::once("all of").chain(std::iter::repeat("and all of"));
                 Formula::of(
                     words
                         .zip(operands)
@@ -453,13 +453,13 @@ fn latest((first, last): Stretch<'_>, earlier: &str, observed: Formula) -> Formu
             format!("for the greatest {first} ≤ {earlier} < {last} at which it has a value,"),
             observed,
         ),
-        ("or without one".into(), text("{}")),
+        ("or, if there is none,".into(), text("{}")),
     ])
 }
 
 fn or_else(preferred: Formula, fallback: Formula) -> Formula {
     Formula::of(vec![
-        ("unless it is empty,".into(), preferred),
-        ("and otherwise".into(), fallback),
+        ("either".into(), preferred),
+        ("or, if that is empty,".into(), fallback),
     ])
 }

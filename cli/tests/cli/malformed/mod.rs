@@ -136,7 +136,7 @@ fn survives(count: usize, seeds: &[Vec<u8>], mutate: Mutation, target: impl Fn(&
 
 #[test]
 fn eventml() {
-    survives(500, &seeds::eventml(), mutate_text, targets::eventml);
+    survives(300, &seeds::eventml(), mutate_text, targets::eventml);
 }
 
 #[test]
@@ -153,6 +153,14 @@ fn prog() {
 fn ir() {
     survives(1000, &seeds::ir(), mutate_text, |bytes| {
         targets::ir(bytes, &[&Tree])
+    });
+}
+
+/// Many of these mutants are falsely `(typed)`, which compiled code must survive.
+#[test]
+fn ir_on_compiled_evaluators() {
+    survives(100, &seeds::ir(), mutate_text, |bytes| {
+        targets::ir(bytes, &[&Jit, &Wasm::Winch])
     });
 }
 

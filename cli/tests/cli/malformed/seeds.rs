@@ -81,6 +81,7 @@ pub fn ir() -> Vec<Vec<u8>> {
     let parameters = targets::program(PARAMETERS);
     vec![
         untyped.into(),
+        untyped.replace("; a comment", "(typed)").into(),
         targets::program(COMBINATORS).to_string().into(),
         optimise(&parameters).unwrap().to_string().into(),
     ]
