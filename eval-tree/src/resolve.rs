@@ -305,7 +305,7 @@ impl<'a> Resolver<'a> {
         let (mut resolved, mut free) = (Vec::with_capacity(arguments.len()), at);
         for argument in arguments {
             resolved.push((self.operand(argument, free)?, free, self.uses));
-            free.slot += 1;
+            free = self.reserve(free);
         }
         let (mut bindings, mut waiting) = (Vec::new(), Vec::new());
         let params = target.params.iter().zip(target.at.slot..);
@@ -314,7 +314,6 @@ impl<'a> Resolver<'a> {
                 Node::Local(same) if same == slot => {}
                 _ if self.last_use[param.index()] <= uses => bindings.push((slot, argument)),
                 _ => {
-                    self.reserve(free);
                     bindings.push((free.slot, argument));
                     waiting.push((slot, Node::Local(free.slot)));
                 }

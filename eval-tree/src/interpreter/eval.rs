@@ -1,8 +1,8 @@
 //! What expressions mean.
 //!
-//! `walk` follows tail positions, `borrow` gives the values that exist already or need no memory,
-//! `test` gives truth values, and `make` gives new values. Each of the four takes any node, and hands
-//! on those of the others. Inlining is forced only in optimised builds, where it takes no stack.
+//! `walk` follows tail positions, `borrow` gives what a variable can hold, `test` gives truth values,
+//! and `make` gives new values. Each of the four takes any node, and hands on those of the others.
+//! Inlining is forced only in release builds, since elsewhere it takes much stack.
 
 use std::ops::Range;
 

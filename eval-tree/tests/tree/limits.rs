@@ -18,7 +18,13 @@ const CROWDED: &str = "(call repeat 50 (fn (n x) (bag-append x x)) '(bag 0))";
 #[test]
 fn runaway_steps_stop_and_have_no_effect() {
     let both_shared = format!("(set-add (set-add '(set) {SHARED}) {SHARED})");
+    let params: String = (0..40).map(|n| format!(" p{n}")).collect();
+    let loop_in_last_argument = format!(
+        "(join (k{params} last) (jump k{} (join (j) (jump j) (let ((x (pair 0 0))) (jump j)))) 0)",
+        " 0".repeat(40)
+    );
     let runaways = [
+        loop_in_last_argument.as_str(),
         "(join (k) (jump k) (jump k))",
         "(let ((rec (f () (call f)))) (call f))",
         "(let ((rec (f () (inl (call f))))) (call f))",
