@@ -58,6 +58,10 @@ impl<K: Ord + Hash + Clone, V: Clone> PersistentMap<K, V> for AnyMap<K, V> {
         derive_map!(self, map => map.remove(key))
     }
 
+    fn set(&mut self, key: K, value: Option<V>) -> Option<V> {
+        read!(self, map => map.set(key, value))
+    }
+
     fn with_only(&self, entries: impl IntoIterator<Item = (K, V)>) -> Self {
         derive_map!(self, map => map.with_only(entries))
     }

@@ -52,6 +52,10 @@ pub trait PersistentMap<K: Ord + Clone, V: Clone>: Clone {
     #[must_use]
     fn remove(&self, key: &K) -> Self;
 
+    /// Puts `value` at `key`, or removes the key, and gives the earlier value. Clones are unaffected, but
+    /// whatever none of them shares may be changed in place.
+    fn set(&mut self, key: K, value: Option<V>) -> Option<V>;
+
     /// A map of the same representation and seed that holds only `entries`, whose keys must be distinct.
     /// This is quicker than inserting them one by one.
     #[must_use]

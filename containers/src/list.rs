@@ -80,6 +80,17 @@ impl<K: Ord + Clone, V: Clone> PersistentMap<K, V> for ListMap<K, V> {
         }
     }
 
+    fn set(&mut self, key: K, value: Option<V>) -> Option<V> {
+        let found = self.find(&key);
+        let earlier = found.map(|cell| cell.value.clone());
+        let rest = found.map_or_else(|| self.clone(), |cell| self.without(cell));
+        *self = match value {
+            Some(value) => rest.prepend(key, value),
+            None => rest,
+        };
+        earlier
+    }
+
     fn with_only(&self, entries: impl IntoIterator<Item = (K, V)>) -> Self {
         let entries = entries.into_iter();
         entries.fold(Self::new(), |rest, (key, value)| rest.prepend(key, value))

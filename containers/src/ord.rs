@@ -56,6 +56,14 @@ impl<K: Ord + Clone, V: Clone> PersistentMap<K, V> for OrdMap<K, V> {
         Self(self.0.without(key))
     }
 
+    fn set(&mut self, key: K, value: Option<V>) -> Option<V> {
+        self.charge_update();
+        match value {
+            Some(value) => self.0.insert(key, value),
+            None => self.0.remove(&key),
+        }
+    }
+
     fn with_only(&self, entries: impl IntoIterator<Item = (K, V)>) -> Self {
         let tree: GenericOrdMap<K, V, RcK> = entries.into_iter().collect();
         // Nodes are at least half full.

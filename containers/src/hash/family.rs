@@ -95,6 +95,37 @@ impl<K, V> Family<K, V> {
         node
     }
 
+    /// Whether several versions are told by their difference from `node`.
+    pub(super) fn forks_at(&self, node: NodeId) -> bool {
+        self.nodes[node].children.len() > 1
+    }
+
+    /// Changes the root itself, which must be no fork. Returns `old` if it died, for the caller to drop.
+    pub(super) fn amend(
+        &mut self,
+        root: NodeId,
+        old: Option<Place>,
+        new: Option<Entry<K, V>>,
+    ) -> Option<Entry<K, V>> {
+        let child = self.nodes[root].children.first().copied();
+        let new = new.map(|entry| self.table.store(entry));
+        let mut dead = None;
+        for place in old.into_iter().chain(new) {
+            self.table.toggle(place);
+            self.table.mention(place);
+            if let Some(child) = child {
+                let difference = &mut self.nodes[child].from_parent;
+                if difference.insert(place) {
+                    continue;
+                }
+                difference.remove(&place);
+                self.table.unmention(place);
+            }
+            dead = dead.or(self.table.unmention(place));
+        }
+        dead
+    }
+
     /// Notes that nobody holds `node` any more. Returns the entries that died with it, for the caller
     /// to drop once the family is no longer borrowed.
     pub(super) fn release(&mut self, node: NodeId) -> Vec<Entry<K, V>> {

@@ -126,6 +126,20 @@ impl<K: Ord + Hash + Clone, V: Clone> PersistentMap<K, V> for HashMap<K, V> {
         }
     }
 
+    fn set(&mut self, key: K, value: Option<V>) -> Option<V> {
+        let hash = self.hash(&key);
+        let (place, earlier) = self.find(hash, &key).unzip();
+        let new = value.map(|value| Entry { hash, key, value });
+        if let Store::Large(version) = &mut self.store
+            && let Some(version) = Rc::get_mut(version)
+        {
+            version.amend(place, new);
+        } else {
+            *self = self.replace(place, new);
+        }
+        earlier
+    }
+
     fn with_only(&self, entries: impl IntoIterator<Item = (K, V)>) -> Self {
         let entries = entries.into_iter().map(|(key, value)| {
             let hash = self.hash(&key);

@@ -60,6 +60,18 @@ impl<K: Eq + Clone, V: Clone> Version<K, V> {
         }
     }
 
+    /// Becomes that version.
+    pub(super) fn amend(&mut self, old: Option<Place>, new: Option<Entry<K, V>>) {
+        if self.as_root(|family| family.forks_at(self.node.get())) {
+            *self = self.replace(old, new);
+            return;
+        }
+        self.len = self.len + usize::from(new.is_some()) - usize::from(old.is_some());
+        let family = self.family.get_mut();
+        let dead = family.borrow_mut().amend(self.node.get(), old, new);
+        drop(dead);
+    }
+
     pub(super) fn entries(&self) -> Vec<(K, V)> {
         let mut entries = Vec::with_capacity(self.len);
         let copy = |entry: &Entry<K, V>| (entry.key.clone(), entry.value.clone());

@@ -56,6 +56,7 @@ enum Action {
     Insert(u16, u32),
     Increment(u16),
     Remove(u16),
+    Set(u16, Option<u32>),
     Get(u16),
     Keep,
     Drop,
@@ -69,6 +70,7 @@ fn action(keys: u16) -> impl Strategy<Value = Action> {
         12 => (0..keys, 0..1000u32).prop_map(|(key, value)| Action::Insert(key, value)),
         6 => (0..keys).prop_map(Action::Increment),
         10 => (0..keys).prop_map(Action::Remove),
+        12 => (0..keys, prop::option::of(0..1000u32)).prop_map(|(k, v)| Action::Set(k, v)),
         6 => (0..keys).prop_map(Action::Get),
         4 => Just(Action::Keep),
         3 => Just(Action::Drop),
@@ -112,6 +114,11 @@ fn replay(empty: AnyMap<Key, Counted>, initial: u16, history: &[(usize, Action)]
             Action::Remove(key) => {
                 *map = map.remove(&Key(key));
                 model.remove(&key);
+            }
+            Action::Set(key, value) => {
+                let earlier = map.set(Key(key), value.map(|value| (value, token.clone())));
+                assert_eq!(earlier.map(|v| v.0), model.remove(&key));
+                model.extend(value.map(|value| (key, value)));
             }
             Action::Get(key) => {
                 assert_eq!(map.get(&Key(key)).map(|v| v.0), model.get(&key).copied());
