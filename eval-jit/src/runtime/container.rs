@@ -6,7 +6,7 @@
 
 use std::cmp::Ordering;
 
-use super::registry::Large;
+use super::version::Large;
 use super::word::{Word, stamp, tag};
 use super::{Fault, Outcome, Runtime};
 
@@ -216,9 +216,7 @@ impl Runtime {
     pub(super) fn remove_key(&mut self, container: Container, word: Word, key: Word) -> Outcome {
         let (list, length) = match container.open(word)? {
             Form::Small(list, length) => (list, length),
-            Form::Large(large) => {
-                return Ok(self.large_remove(container, large, key)?.unwrap_or(word));
-            }
+            Form::Large(large) => return self.large_remove(container, large, key),
         };
         let mut front = Few::new();
         let place = self.locate(container, list, key, |item| front.push(item))?;

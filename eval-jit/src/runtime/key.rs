@@ -19,6 +19,15 @@ pub struct Key {
     tail: Option<Rc<[u8]>>,
 }
 
+impl Key {
+    /// A cheap hash, which differs for neighbouring numbers.
+    #[inline]
+    pub fn byte_sum(&self) -> usize {
+        let ones = u64::from_le_bytes([1; WORD]);
+        ((self.head[0] ^ self.head[1]).wrapping_mul(ones) >> 56) as usize
+    }
+}
+
 /// Nodes start with bytes in the order of kinds, and the end of a container comes before them all.
 struct Ordered;
 
@@ -80,7 +89,19 @@ impl Format for Ordered {
 
 impl Runtime {
     /// The key for `value`.
+    #[inline]
     pub(super) fn key(&mut self, value: Word) -> Outcome<Key> {
+        // The commonest keys need no buffer: this is what `natural` writes.
+        if let Some(number @ 0..=0xffff_ffff) = value.as_small() {
+            let length = significant_bytes(number as u64);
+            let digits = (number as u64) << (8 * (WORD - 1 - length));
+            let head = [u64::from(ZERO + length as u8) << 56 | digits, 0];
+            return Ok(Key { head, tail: None });
+        }
+        self.written_key(value)
+    }
+
+    fn written_key(&mut self, value: Word) -> Outcome<Key> {
         let mut bytes = mem::take(&mut self.scratch.bytes);
         bytes.clear();
         self.write::<Ordered>(value, &mut bytes)?;

@@ -5,8 +5,9 @@ use bisim_ir::{Containers, Limit, Options};
 
 use super::container::{Container, SMALL};
 use super::key::Key;
-use super::registry::{ENTRY_BYTES, Large, Registry, Slot, Table};
+use super::registry::{ENTRY_BYTES, Registry, Slot};
 use super::space::is_addressable;
+use super::version::{Contents, Large, Table};
 use super::word::Word;
 use super::{Abort, Outcome, Runtime};
 
@@ -29,6 +30,7 @@ impl Runtime {
     }
 
     /// Runs an operation on maps, and charges what it cost.
+    #[inline]
     fn metered<T>(&mut self, operation: impl FnOnce(&mut Registry) -> T) -> Outcome<T> {
         // Whatever else runs on this thread may have left a cost of its own.
         take_cost();
@@ -41,16 +43,6 @@ impl Runtime {
         Ok(result)
     }
 
-    fn register(&mut self, container: Container, table: Table, size: u64) -> Outcome {
-        self.charge_memory(ENTRY_BYTES)?;
-        let address = self.registry.add_version(table, size, self.survivors.epoch);
-        if size > LARGEST_BAG || !is_addressable(address) {
-            return Err(Abort::Limit(Limit::Memory));
-        }
-        // SAFETY: the registry keeps the version until a collection finds no word for it.
-        Ok(unsafe { Word::stamped(container.large_tag().into(), address) })
-    }
-
     /// The large container of `items`, in any order. Only a bag's may repeat.
     pub(super) fn large_of_items(&mut self, container: Container, items: &[Word]) -> Outcome {
         self.afford(items.len() * ENTRY_BYTES)?;
@@ -60,117 +52,128 @@ impl Runtime {
         }
         keyed.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
         let empty = self.empty_table.clone();
-        let table = self.metered(|registry| {
+        let epoch = self.survivors.epoch;
+        let large = self.metered(|registry| {
             let runs = keyed.chunk_by(|(a, _), (b, _)| a == b);
-            empty.with_only(runs.map(|run| {
+            let table = empty.with_only(runs.map(|run| {
                 let (key, item) = &run[0];
                 (key.clone(), registry.add_slot(*item, run.len() as u64))
-            }))
+            }));
+            registry.add_version(Contents::new(table), items.len() as u64, epoch)
         })?;
-        self.register(container, table, items.len() as u64)
+        handle(container, large)
+    }
+
+    #[inline]
+    fn slot_for(&mut self, large: Large, key: &Key) -> Outcome<Option<Slot>> {
+        self.metered(|registry| Some(registry.slot(large.get(key)?)))
+    }
+
+    /// `large` with `new` in place of whatever it has for `key`.
+    fn update(&mut self, large: Large, key: Key, new: Option<Slot>) -> Outcome<Large> {
+        let epoch = self.survivors.epoch;
+        self.metered(|registry| {
+            let slot = new.map(|new| registry.add_slot(new.item, new.repeats));
+            large.update(key, slot, epoch, |contents, earlier| {
+                let repeats = |slot: Option<usize>| slot.map_or(0, |n| registry.slot(n).repeats);
+                let size = large.version().size + repeats(slot) - repeats(earlier);
+                registry.add_version(contents, size, epoch)
+            })
+        })
     }
 
     /// The entry for `key`.
     pub(super) fn large_find(&mut self, large: Large, key: Word) -> Outcome<Option<Slot>> {
         let key = self.key(key)?;
-        self.metered(|registry| Some(registry.slot(large.version().table.get(&key)?)))
+        self.slot_for(large, &key)
     }
 
     /// `large` with one more `item`. In a set or a map, it replaces its like.
     pub(super) fn large_add(&mut self, container: Container, large: Large, item: Word) -> Outcome {
         let key = self.key(container.key_of(item))?;
-        if container == Container::Bag {
-            return self.large_add_all(large, [(key, item, 1)]);
-        }
-        let table = &large.version().table;
-        let table = self.metered(|registry| table.insert(key, registry.add_slot(item, 1)))?;
-        let size = table.len() as u64;
-        self.register(container, table, size)
+        let once = Slot { item, repeats: 1 };
+        let added = match container {
+            Container::Bag => self.add_repeats(large, key, once)?,
+            Container::Set if self.slot_for(large, &key)?.is_some() => large,
+            Container::Set | Container::Map => self.update(large, key, Some(once))?,
+        };
+        handle(container, added)
+    }
+
+    fn add_repeats(&mut self, bag: Large, key: Key, mut slot: Slot) -> Outcome<Large> {
+        slot.repeats += self.slot_for(bag, &key)?.map_or(0, |old| old.repeats);
+        self.update(bag, key, Some(slot))
     }
 
     /// The union of a large bag and any bag.
-    pub(super) fn large_append(&mut self, large: Large, other: Word) -> Outcome {
+    pub(super) fn large_append(&mut self, mut bag: Large, other: Word) -> Outcome {
         let mut additions = Vec::new();
-        let Some(other) = Large::of(other) else {
-            for item in self.ascending(other)?.items() {
-                additions.push((self.key(item)?, item, 1));
+        if let Some(mut other) = Large::of(other) {
+            if other.version().size > bag.version().size {
+                (bag, other) = (other, bag);
             }
-            return self.large_add_all(large, additions);
-        };
-        let mut both = [large, other];
-        both.sort_by_key(|bag| bag.version().table.len());
-        let [fewer, more] = both;
-        self.metered(|registry| {
-            fewer.version().table.for_each(|key, &number| {
-                let Slot { item, repeats } = registry.slot(number);
-                additions.push((key.clone(), item, repeats));
-            });
-        })?;
-        self.large_add_all(more, additions)
-    }
-
-    fn large_add_all(
-        &mut self,
-        bag: Large,
-        additions: impl IntoIterator<Item = (Key, Word, u64)>,
-    ) -> Outcome {
-        let (mut table, mut size) = (bag.version().table.clone(), bag.version().size);
-        for (key, item, repeats) in additions {
-            size += repeats;
-            table = self.metered(|registry| {
-                table.insert_with(key, |earlier| {
-                    let earlier = earlier.map_or(0, |&number| registry.slot(number).repeats);
-                    registry.add_slot(item, earlier + repeats)
-                })
+            self.metered(|registry| {
+                let add =
+                    |key: &Key, &slot: &usize| additions.push((key.clone(), registry.slot(slot)));
+                other.table().for_each(add);
             })?;
+        } else {
+            for item in self.ascending(other)?.items() {
+                additions.push((self.key(item)?, Slot { item, repeats: 1 }));
+            }
         }
-        self.register(Container::Bag, table, size)
+        for (key, slot) in additions {
+            bag = self.add_repeats(bag, key, slot)?;
+        }
+        handle(Container::Bag, bag)
     }
 
-    /// `large` without `key`, or nothing if it has none.
+    /// `large` without `key`.
     pub(super) fn large_remove(
         &mut self,
         container: Container,
         large: Large,
         key: Word,
-    ) -> Outcome<Option<Word>> {
+    ) -> Outcome {
         let key = self.key(key)?;
-        let table = &large.version().table;
-        let Some(number) = self.metered(|_| table.get(&key))? else {
-            return Ok(None);
-        };
-        let table = self.metered(|_| table.remove(&key))?;
-        let size = large.version().size - self.registry.slot(number).repeats;
-        // Shrinking only at half the size keeps a container near the boundary from changing form each time.
-        if size <= SMALL as u64 / 2 {
-            let list = self.list_of_table(&table, size)?;
-            return Ok(Some(container.of_list(list, size as usize)));
+        if self.slot_for(large, &key)?.is_none() {
+            return handle(container, large);
         }
-        self.register(container, table, size).map(Some)
+        let rest = self.update(large, key, None)?;
+        // Shrinking only at half the size keeps a container near the boundary from changing form each time.
+        match rest.version().size as usize {
+            size if size <= SMALL / 2 => Ok(container.of_list(self.large_list(rest)?, size)),
+            _ => handle(container, rest),
+        }
     }
 
     /// The ascending list of the items.
     pub(super) fn large_list(&mut self, large: Large) -> Outcome {
         let version = large.version();
-        match version.listed.get() {
-            Some((epoch, list)) if epoch == self.survivors.epoch => Ok(list),
-            _ => {
-                let list = self.list_of_table(&version.table, version.size)?;
-                version.listed.set(Some((self.survivors.epoch, list)));
-                Ok(list)
-            }
+        if let Some((epoch, list)) = version.listed.get()
+            && epoch == self.survivors.epoch
+        {
+            return Ok(list);
         }
-    }
-
-    fn list_of_table(&mut self, table: &Table, size: u64) -> Outcome {
-        self.charge(size as usize)?;
+        self.charge(version.size as usize)?;
         let mut list = Word::UNIT;
-        for &(_, number) in self.metered(|_| table.ascending())?.iter().rev() {
+        for &(_, number) in self.metered(|_| large.table().ascending())?.iter().rev() {
             let Slot { item, repeats } = self.registry.slot(number);
             for _ in 0..repeats {
                 list = self.pair(item, list)?;
             }
         }
+        version.listed.set(Some((self.survivors.epoch, list)));
         Ok(list)
     }
+}
+
+/// The word for `large`.
+#[inline]
+fn handle(container: Container, large: Large) -> Outcome {
+    if large.version().size > LARGEST_BAG || !is_addressable(large.address()) {
+        return Err(Abort::Limit(Limit::Memory));
+    }
+    // SAFETY: the registry keeps the version until a collection finds no word for it.
+    Ok(unsafe { Word::stamped(container.large_tag().into(), large.address()) })
 }

@@ -14,6 +14,7 @@ mod names;
 mod registry;
 mod space;
 mod stack;
+mod version;
 pub mod word;
 
 use std::mem::offset_of;
@@ -149,7 +150,7 @@ pub struct Runtime {
     nursery: allocate::Nursery,
     survivors: collect::Survivors,
     registry: registry::Registry,
-    empty_table: registry::Table,
+    empty_table: version::Table,
     image: Arc<Image>,
     /// Written once, by linking. Its length never changes.
     globals: Vec<Word>,

@@ -151,3 +151,24 @@ fn a_state_may_keep_every_version_of_a_map() {
         }
     }
 }
+
+#[test]
+fn a_long_row_of_versions_can_be_read_in_either_order() {
+    let globals = "(rec (sum (maps total)
+                          (if (is-unit maps) total
+                            (call sum (snd maps) (add total (case (map-get (fst maps) 0) (v v) (v 0))))))
+                        (reverse (maps done)
+                          (if (is-unit maps) done (call reverse (snd maps) (pair (fst maps) done)))))";
+    for order in ["row", "(call reverse row unit)"] {
+        let step = format!(
+            "(let ((row (call repeat x (fn (n row) (pair (map-put (fst row) (mod n 2) n) row))
+                          (pair state unit))))
+               (pair state (call sum {order} 0)))"
+        );
+        let start = "'(map 1 1 2 2 3 3 4 4 5 5 6 6 7 7 8 8 9 9)";
+        for options in each_container(false) {
+            let mut replier = Replier::new(&stateful(globals, start, &step), options);
+            assert_eq!(replier.ask(10_000), Ok(Value::int(50_010_000)));
+        }
+    }
+}
