@@ -1,10 +1,8 @@
-;; Kinds, order, equality and hashing. A walk keeps what it has yet to visit above $hp, as a stack,
+;; Kinds, order and equality. A walk keeps what it has yet to visit above $hp, as a stack,
 ;; and gives that memory back. An order is a small integer: negative, zero or positive.
 
 ;; Whether a table's last update found its key.
 (global $replaced (mut i32) (i32.const FALSE))
-;; The nodes that hashing may still visit.
-(global $hash_budget (mut i32) (i32.const 0))
 
 ;; Kinds of data are numbered in their order, and everything opaque comes after them.
 (func $kind (param $value i32) (result i32)
@@ -135,73 +133,3 @@
 (func $need_data (param $value i32)
   (if (i32.eqz (call $is_data (local.get $value)))
     (then (call $stop (i32.const NOT_DATA)))))
-
-;; A small integer that depends on the seed and on the contents of a key. It is zero exactly if the
-;; key holds a container with contents, or more than 64 nodes; a trie keeps all those keys in one ordered
-;; bucket. So hashing is shallow, and sorting a trie never has to sort a trie inside one of its keys.
-(func $hash (param $key i32) (result i32)
-  (local $hash i64)
-  (global.set $hash_budget (i32.const 64))
-  (local.set $hash (call $hash_onto (i64.const HASH_SEED) (local.get $key)))
-  (call $charge (i64.const 4))
-  (select (i32.or (i32.and (i32.wrap_i64 (i64.shr_u (local.get $hash) (i64.const 32))) (i32.const -4)) (i32.const 0x80000000))
-          (i32.const 0)
-          (i32.ge_s (global.get $hash_budget) (i32.const 0))))
-
-(func $hash_onto (param $hash i64) (param $value i32) (result i64)
-  (local $tag i32) (local $done i32)
-  (loop $visit
-    (global.set $hash_budget (i32.sub (global.get $hash_budget) (i32.const 1)))
-    (if (i32.lt_s (global.get $hash_budget) (i32.const 0)) (then (return (local.get $hash))))
-    (local.set $tag (i32.and (local.get $value) (i32.const 7)))
-    (if (i32.eqz (i32.and (local.get $value) (i32.const 1)))
-      (then (return (call $mix (local.get $hash) (i64.extend_i32_u (local.get $value))))))
-    (if (i32.ne (local.get $tag) (i32.const BOXED_TAG))
-      (then
-        (local.set $hash (i64.add (local.get $hash) (i64.extend_i32_u (local.get $tag))))
-        (if (i32.eq (local.get $tag) (i32.const PAIR_TAG))
-          (then
-            (local.set $hash (call $hash_onto (local.get $hash) (i32.load offset=FST (local.get $value))))
-            (local.set $value (i32.load offset=SND (local.get $value))))
-          (else
-            (local.set $hash (call $mix (local.get $hash) (i64.const 1)))
-            (local.set $value (i32.load offset=1 (i32.or (local.get $value) (i32.const 7))))))
-        (br $visit))))
-  (if (i32.lt_u (local.get $value) (i32.const ATOM_BOUND))
-    (then (return (call $mix (local.get $hash) (i64.extend_i32_u (local.get $value))))))
-  (if (i32.eqz (i32.and (i32.load offset=HEADER (local.get $value)) (i32.const 1)))
-    (then (global.set $hash_budget (i32.const -1)) (return (local.get $hash))))
-  (call $charge (i64.shr_u (i64.load32_u offset=LENGTH (local.get $value)) (i64.const 3)))
-  (loop $word
-    (local.set $hash
-      (call $mix (local.get $hash) (i64.load offset=HEADER (i32.add (local.get $value) (local.get $done)))))
-    (br_if $word
-      (i32.lt_u (i32.sub (local.tee $done (i32.add (local.get $done) (i32.const 8))) (i32.const 8))
-                (i32.load offset=LENGTH (local.get $value)))))
-  (local.get $hash))
-
-(func $mix (param $hash i64) (param $word i64) (result i64)
-  (local.set $hash (i64.mul (i64.xor (local.get $hash) (local.get $word)) (i64.const MULTIPLIER)))
-  (i64.mul (i64.xor (local.get $hash) (i64.shr_u (local.get $hash) (i64.const 32))) (i64.const MULTIPLIER)))
-
-;; The child of a trie's branch that a hash chooses. `$level` counts bits, as a small integer.
-(func $child (param $branch i32) (param $hash i32) (param $level i32) (result i32)
-  (i32.load offset=FIELDS
-    (i32.add (local.get $branch)
-             (i32.and (i32.shr_u (local.get $hash) (i32.shr_u (local.get $level) (i32.const 1))) (i32.const 28)))))
-
-;; A copy of a branch with another child there.
-(func $with_child (param $branch i32) (param $hash i32) (param $level i32) (param $child i32) (result i32)
-  (local $new i32)
-  (global.set $hp (i32.add (local.tee $new (global.get $hp)) (i32.const 40)))
-  (local.set $branch (i32.add (local.get $branch) (i32.const HEADER)))
-  (i64.store (local.get $new) (i64.load (local.get $branch)))
-  (i64.store offset=8 (local.get $new) (i64.load offset=8 (local.get $branch)))
-  (i64.store offset=16 (local.get $new) (i64.load offset=16 (local.get $branch)))
-  (i64.store offset=24 (local.get $new) (i64.load offset=24 (local.get $branch)))
-  (i32.store offset=32 (local.get $new) (i32.load offset=32 (local.get $branch)))
-  (i32.store offset=4
-    (i32.add (local.get $new)
-             (i32.and (i32.shr_u (local.get $hash) (i32.shr_u (local.get $level) (i32.const 1))) (i32.const 28)))
-    (local.get $child))
-  (i32.sub (local.get $new) (i32.const HEADER)))

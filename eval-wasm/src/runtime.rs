@@ -11,12 +11,13 @@ use bisim_ir::{Containers, Kind, Program};
 
 use crate::layout::CLASS;
 
-const WAT: [&str; 7] = [
+const WAT: [&str; 8] = [
     include_str!("../runtime/exports.wat"),
     include_str!("../runtime/control.wat"),
     include_str!("../runtime/memory.wat"),
     include_str!("../runtime/names.wat"),
     include_str!("../runtime/compare.wat"),
+    include_str!("../runtime/trie.wat"),
     include_str!("../runtime/codec.wat"),
     include_str!("../runtime/integers.wat"),
 ];
@@ -88,9 +89,7 @@ fn library_text(containers: Containers) -> String {
     let mut constants = HashMap::from([("TABLE", table.to_owned())]);
     let public = [("BAG", Kind::Bag), ("SET", Kind::Set), ("MAP", Kind::Map)];
     constants.extend(public.map(|(name, kind)| (name, (kind as u32).to_string())));
-    let private = [
-        "CLASS", "CHILD", "ENTRY", "NODE", "LEAF", "BUCKET", "BRANCH",
-    ];
+    let private = ["CLASS", "CHILD", "ENTRY", "NODE", "BUCKET", "BRANCH"];
     constants.extend(
         private
             .into_iter()

@@ -166,6 +166,8 @@ impl<'p> Body<'_, 'p> {
             ("$less", _) => emit!(self, "i32.lt_s"),
             ("$plus", _) => emit!(self, "i32.add"),
             ("$minus", _) => emit!(self, "i32.sub"),
+            ("$first", _) => emit!(self, "i32.add i32.load offset={}", Pointer::Boxed.word(0)),
+            ("$second", _) => emit!(self, "i32.add i32.load offset={}", Pointer::Boxed.word(1)),
             _ => {
                 let helper = ASSEMBLY.functions.get_key_value(&name[1..]);
                 self.helper(helper.expect("the library calls only what the WAT has").0);

@@ -147,6 +147,10 @@ impl<'p> Body<'_, 'p> {
             Fact::Is(Kind::Inr) => self.push_points(value, Pointer::Inr),
             Fact::Is(kind) => self.push_has_header(value, "load8_u", of_kind(kind as u32)),
             Fact::Closure => self.push_has_header(value, "load8_u", of_kind(CLOSURE)),
+            // The runtime's records go by their kind alone, since a trie's branches vary in size.
+            Fact::Record(shape) if self.analysis.author == Author::Runtime => {
+                self.push_has_header(value, "load8_u", of_kind(shape.tag.into()));
+            }
             Fact::Record(shape) => self.push_has_header(value, "load", self.header_of(shape)),
             Fact::Data => {
                 emit!(self, "{value}");

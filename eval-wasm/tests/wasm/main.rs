@@ -10,4 +10,5 @@ mod limits;
 mod memory;
 mod module;
 mod names;
+mod outputs;
 mod support;
