@@ -20,6 +20,11 @@ pub struct Key {
 }
 
 impl Key {
+    /// What it holds on Rust's heap.
+    pub fn tail_bytes(&self) -> usize {
+        self.tail.as_ref().map_or(0, |tail| tail.len())
+    }
+
     /// A cheap hash, which differs for neighbouring numbers.
     #[inline]
     pub fn byte_sum(&self) -> usize {

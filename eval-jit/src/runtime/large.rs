@@ -56,8 +56,9 @@ impl Runtime {
         let large = self.metered(|registry| {
             let runs = keyed.chunk_by(|(a, _), (b, _)| a == b);
             let table = empty.with_only(runs.map(|run| {
-                let (key, item) = &run[0];
-                (key.clone(), registry.add_slot(*item, run.len() as u64))
+                let ((key, item), repeats) = (run[0].clone(), run.len() as u64);
+                let slot = registry.add_slot(&key, Slot { item, repeats });
+                (key, slot)
             }));
             registry.add_version(Contents::new(table), items.len() as u64, epoch)
         })?;
@@ -66,14 +67,18 @@ impl Runtime {
 
     #[inline]
     fn slot_for(&mut self, large: Large, key: &Key) -> Outcome<Option<Slot>> {
-        self.metered(|registry| Some(registry.slot(large.get(key)?)))
+        let number = match large.recall(key) {
+            Some(number) => number,
+            None => self.metered(|_| large.look_up(key))?,
+        };
+        Ok(number.map(|number| self.registry.slot(number)))
     }
 
     /// `large` with `new` in place of whatever it has for `key`.
     fn update(&mut self, large: Large, key: Key, new: Option<Slot>) -> Outcome<Large> {
         let epoch = self.survivors.epoch;
         self.metered(|registry| {
-            let slot = new.map(|new| registry.add_slot(new.item, new.repeats));
+            let slot = new.map(|new| registry.add_slot(&key, new));
             large.update(key, slot, epoch, |contents, earlier| {
                 let repeats = |slot: Option<usize>| slot.map_or(0, |n| registry.slot(n).repeats);
                 let size = large.version().size + repeats(slot) - repeats(earlier);

@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use bisim_containers::{PersistentMap, take_cost};
 
+use super::key::Key;
 use super::version::{Contents, Large, Version};
 use super::word::Word;
 
@@ -34,7 +35,9 @@ const VACANT: Slot = Slot {
 #[derive(Default)]
 pub struct Cohort {
     slots: Vec<usize>,
-    /// What maps allocated.
+    /// What the slots and their keys take.
+    entry_bytes: usize,
+    /// All that was allocated for maps.
     bytes: usize,
 }
 
@@ -71,13 +74,14 @@ impl Registry {
         self.slots[number]
     }
 
-    /// The number of a new slot.
-    pub fn add_slot(&mut self, item: Word, repeats: u64) -> usize {
+    /// The number of a new slot, for the entry with `key`.
+    pub fn add_slot(&mut self, key: &Key, slot: Slot) -> usize {
         let number = self.vacant.pop().unwrap_or_else(|| {
             self.slots.push(VACANT);
             self.slots.len() - 1
         });
-        self.slots[number] = Slot { item, repeats };
+        self.slots[number] = slot;
+        self.young.entry_bytes += size_of::<Slot>() + key.tail_bytes();
         self.young.slots.push(number);
         self.grow(size_of::<(Slot, usize)>());
         number
@@ -165,7 +169,7 @@ impl Registry {
         } else if oldest.is_some_and(|version| version.is_old(epoch + 1)) {
             promoted.bytes
         } else {
-            promoted.slots.len() * size_of::<Slot>()
+            promoted.entry_bytes
         }
     }
 

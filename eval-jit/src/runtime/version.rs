@@ -33,15 +33,17 @@ impl Contents {
     }
 
     #[inline]
-    fn get(&mut self, key: &Key) -> Option<usize> {
-        match &mut self.answers[key.byte_sum() % REMEMBERED] {
-            Some((known, slot)) if known == key => *slot,
-            answer => answer.insert((key.clone(), self.table.get(key))).1,
-        }
+    fn recall(&self, key: &Key) -> Option<Option<usize>> {
+        let (known, slot) = self.answers[key.byte_sum() % REMEMBERED].as_ref()?;
+        (known == key).then_some(*slot)
+    }
+
+    fn remember(&mut self, key: &Key, slot: Option<usize>) {
+        self.answers[key.byte_sum() % REMEMBERED] = Some((key.clone(), slot));
     }
 
     fn set(&mut self, key: &Key, slot: Option<usize>) -> Option<usize> {
-        self.answers[key.byte_sum() % REMEMBERED] = Some((key.clone(), slot));
+        self.remember(key, slot);
         self.table.set(key.clone(), slot)
     }
 }
@@ -124,19 +126,35 @@ impl Large {
         unsafe { self.0.as_ref() }
     }
 
-    /// The slot for `wanted`.
+    /// The slot for `wanted`, if that is known without asking a map.
     #[inline]
-    pub fn get(self, wanted: &Key) -> Option<usize> {
+    pub fn recall(mut self, wanted: &Key) -> Option<Option<usize>> {
+        for _ in 0..=MOST_CHANGES {
+            let next = match &*self.version().form.borrow() {
+                Form::Whole(contents) => return contents.recall(wanted),
+                Form::Behind { key, slot, .. } if key == wanted => return Some(*slot),
+                Form::Behind { newer, .. } => *newer,
+            };
+            self = next;
+        }
+        None
+    }
+
+    /// The slot for a key that [`recall`](Self::recall) does not know, and so no recent change is about.
+    pub fn look_up(self, key: &Key) -> Option<usize> {
         let mut at = self;
         for _ in 0..=MOST_CHANGES {
             let next = match &mut *at.version().form.borrow_mut() {
-                Form::Whole(contents) => return contents.get(wanted),
-                Form::Behind { key, slot, .. } if key == wanted => return *slot,
+                Form::Whole(contents) => {
+                    let slot = contents.table.get(key);
+                    contents.remember(key, slot);
+                    return slot;
+                }
                 Form::Behind { newer, .. } => *newer,
             };
             at = next;
         }
-        self.table().get(wanted)
+        self.table().get(key)
     }
 
     /// The map, which this version has again afterwards.

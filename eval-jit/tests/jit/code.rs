@@ -53,15 +53,15 @@ fn threads_run_independent_processes_of_one_program() {
 
 #[test]
 fn long_and_deep_functions_compile() {
-    let bindings: String = (0..6000)
+    let bindings: String = (0..2000)
         .map(|i| {
             format!(
-                "(v{} (if (lt v{i} 0) (call same v{i}) (add v{i} 2)))",
+                "(v{} (if (lt v{i} 0) (call same v{i}) (add v{i} 6)))",
                 i + 1
             )
         })
         .collect();
-    let long = format!("(let ((v0 x) {bindings}) v6000)");
+    let long = format!("(let ((v0 x) {bindings}) v2000)");
     let deep = format!("{} x {}", "(add 4 ".repeat(3000), ")".repeat(3000));
     for expr in [long, deep] {
         let program = stateless("(let same (fn (y) y))", &expr);

@@ -74,6 +74,19 @@ fn large_containers_stay_flat() {
 }
 
 #[test]
+fn long_keys_count_towards_a_major_collection() {
+    // Each set is built over many steps, rests until it is old, and is then dropped.
+    let globals = format!("(let long \"{}\")", "x".repeat(10_000));
+    let step = "(let ((phase (mod x 100)) (waste (call repeat 1000 (fn (n v) (pair n v)) unit)))
+                  (pair (if (eq phase 0) '(set) (if (lt phase 50) (set-add state (pair x long))
+                          (if (lt phase 80) (set-add state x) state)))
+                        unit))";
+    let mut replier = Replier::new(&stateful(&globals, "'(set)", step), Options::default());
+    let held = peak(3_000, |n| _ = replier.ask(n).unwrap());
+    assert!(held < 2 * FLAT, "{held} bytes");
+}
+
+#[test]
 fn a_large_step_gives_its_memory_back() {
     let step = "(is-pair (call repeat x (fn (n v) (pair n v)) unit))";
     let mut replier = Replier::new(&stateless("", step), Options::default());
