@@ -39,6 +39,10 @@ impl Key {
     }
 }
 
+/// The headers that a part of the spawning value guards, each with the matching part of its body and
+/// whether that is an integer.
+type Guarded = BTreeMap<Id, (Path, bool)>;
+
 /// A part of the body, and a part of the spawning value.
 #[derive(Clone, PartialEq)]
 struct Comparison {
@@ -146,9 +150,7 @@ pub(super) fn find_key(unit: &Unit<'_>, choice: &Choice) -> Option<Key> {
         open: Vec::new(),
         fuel: FUEL,
     };
-    // For each part of the value, the headers that it guards, with the matching part of the
-    // body and whether that is an integer.
-    let mut guards: Vec<(Path, BTreeMap<Id, (Path, bool)>)> = Vec::new();
+    let mut guards: Vec<(Path, Guarded)> = Vec::new();
     let mut headers: Vec<Id> = choice
         .variants
         .iter()
