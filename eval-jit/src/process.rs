@@ -98,20 +98,24 @@ impl Process for Machine {
             return Ok(());
         };
         let written = outputs.len();
-        let result = self.runtime.evaluate(self.options.limits, |runtime| {
-            let sender = runtime.location(event.sender)?;
-            let header = runtime.token(event.header)?;
-            let body = runtime.decode(event.body.bytes())?;
-            let arguments = [self.here, state, sender, header, body];
-            let result = self.code.call(runtime, MachineFunction::Step, arguments)?;
-            let (next, messages) = result.as_pair().ok_or(Fault::NotMachine)?;
-            let next = unless_halted(next)?;
-            if messages != Word::UNIT {
-                runtime.encode_outputs(messages, outputs)?;
-            }
-            self.state = next;
-            Ok(())
-        });
+        let result = self.runtime.evaluate(
+            self.options.limits,
+            #[inline(always)]
+            |runtime| {
+                let sender = runtime.location(event.sender)?;
+                let header = runtime.token(event.header)?;
+                let body = runtime.decode(event.body.bytes())?;
+                let arguments = [self.here, state, sender, header, body];
+                let result = self.code.call(runtime, MachineFunction::Step, arguments)?;
+                let (next, messages) = result.as_pair().ok_or(Fault::NotMachine)?;
+                let next = unless_halted(next)?;
+                if messages != Word::UNIT {
+                    runtime.encode_outputs(messages, outputs)?;
+                }
+                self.state = next;
+                Ok(())
+            },
+        );
         if result.is_err() {
             outputs.truncate(written);
         }

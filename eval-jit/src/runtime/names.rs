@@ -112,7 +112,9 @@ impl Interned {
     #[inline]
     fn hash(&self, outline: Outline, name: &[u8]) -> u64 {
         match outline.is_whole() {
-            true => self.hasher.hash_one((outline.ends[0], outline.ends[1])),
+            true => self
+                .hasher
+                .hash_one(outline.ends[0] ^ outline.ends[1].rotate_left(29)),
             false => self.hasher.hash_one(name),
         }
     }

@@ -17,6 +17,9 @@ pub const ENTRY_BYTES: usize = 128;
 /// How many times over a major collection visits the slots before it stops walking versions.
 const MOST_VISITS: usize = 4;
 
+/// About as many versions as are made between two collections.
+const MOST_SPARE: usize = 256;
+
 /// An entry of a container.
 #[derive(Clone, Copy)]
 pub struct Slot {
@@ -46,6 +49,8 @@ pub struct Cohort {
 pub struct Registry {
     /// From the oldest to the newest.
     versions: Vec<Rc<Version>>,
+    /// Dead versions that hold no map, whose memory the next ones take.
+    spare: Vec<Rc<Version>>,
     slots: Vec<Slot>,
     vacant: Vec<usize>,
     young: Cohort,
@@ -89,7 +94,14 @@ impl Registry {
 
     /// A new version, which lives until a collection finds no word for it.
     pub fn add_version(&mut self, contents: Box<Contents>, size: u64, epoch: u64) -> Large {
-        let version = Rc::new(Version::new(contents, size, epoch));
+        let fresh = Version::new(contents, size, epoch);
+        let version = match self.spare.pop() {
+            Some(mut spare) => {
+                *Rc::get_mut(&mut spare).expect("versions are never shared") = fresh;
+                spare
+            }
+            None => Rc::new(fresh),
+        };
         // SAFETY: only `sweep` drops it.
         let large = unsafe { Large::new(&version) };
         self.versions.push(version);
@@ -148,7 +160,12 @@ impl Registry {
         let spared = |version: &Rc<Version>| !major && version.is_old(epoch);
         let first = self.versions.partition_point(spared);
         let unreached = |version: &mut Rc<Version>| version.reached.get() != epoch;
-        self.versions.extract_if(first.., unreached).for_each(drop);
+        self.spare.clear();
+        for dead in self.versions.extract_if(first.., unreached) {
+            if self.spare.len() < MOST_SPARE && !dead.is_whole() {
+                self.spare.push(dead);
+            }
+        }
         take_cost();
 
         match sweep.marks {

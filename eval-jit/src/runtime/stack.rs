@@ -50,14 +50,14 @@ impl Runtime {
         mut evaluation: impl FnMut(&mut Self) -> Outcome<T>,
     ) -> Result<T, Stop> {
         self.attempt(limits, &mut evaluation)
-            .or_else(|abort| self.retry(abort, limits, &mut evaluation))
+            .or_else(|abort| self.retry(abort, limits, evaluation))
     }
 
-    #[inline]
+    #[inline(always)]
     fn attempt<T>(
         &mut self,
         limits: Limits,
-        evaluation: impl FnOnce(&mut Self) -> Outcome<T>,
+        evaluation: &mut impl FnMut(&mut Self) -> Outcome<T>,
     ) -> Outcome<T> {
         let remaining = stacker::remaining_stack().unwrap_or(0);
         let room = remaining.checked_sub(self.stack.reserve);
@@ -71,11 +71,12 @@ impl Runtime {
     }
 
     #[cold]
+    #[inline(never)]
     fn retry<T>(
         &mut self,
         mut abort: Abort,
         limits: Limits,
-        evaluation: &mut dyn FnMut(&mut Self) -> Outcome<T>,
+        mut evaluation: impl FnMut(&mut Self) -> Outcome<T>,
     ) -> Result<T, Stop> {
         let largest = limits.between_steps().memory.saturating_mul(2);
         let sizes = iter::successors(Some(FIRST_STACK), |size| size.checked_mul(GROWTH));
@@ -84,7 +85,7 @@ impl Runtime {
                 break;
             }
             let size = size + self.stack.reserve;
-            match stacker::grow(size, || self.attempt(limits, &mut *evaluation)) {
+            match stacker::grow(size, || self.attempt(limits, &mut evaluation)) {
                 Ok(result) => return Ok(result),
                 Err(again) => abort = again,
             }

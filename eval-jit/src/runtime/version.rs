@@ -85,6 +85,11 @@ impl Version {
         }
     }
 
+    /// Whether it has a map of its own.
+    pub fn is_whole(&self) -> bool {
+        matches!(*self.form.borrow(), Form::Whole(_))
+    }
+
     /// Whether the collection that starts `epoch` finds it in the old generation.
     pub fn is_old(&self, epoch: u64) -> bool {
         self.born + 2 < epoch
@@ -190,9 +195,8 @@ impl Large {
         make: impl FnOnce(Box<Contents>, Option<usize>) -> Self,
     ) -> Self {
         let version = self.version();
-        let whole = matches!(*version.form.borrow(), Form::Whole(_));
         // The next collection might not visit an old version, which would then outlive the newer one.
-        if !whole || version.keeps.get() || version.is_old(epoch + 1) {
+        if !version.is_whole() || version.keeps.get() || version.is_old(epoch + 1) {
             let mut contents = Contents::new(self.table());
             let earlier = contents.set(&key, slot);
             return make(contents, earlier);
