@@ -103,7 +103,7 @@ impl Process for Machine {
             #[inline(always)]
             |runtime| {
                 let sender = runtime.location(event.sender)?;
-                let header = runtime.token(event.header)?;
+                let header = runtime.header(event.header)?;
                 let body = runtime.decode(event.body.bytes())?;
                 let arguments = [self.here, state, sender, header, body];
                 let result = self.code.call(runtime, MachineFunction::Step, arguments)?;

@@ -160,16 +160,6 @@ fn name_byte(name: Word) -> u8 {
     byte::TOK + (name.rank() - Kind::Tok as u8)
 }
 
-/// The delay, the destination, and the pair of the header and the body, if `output` has them.
-#[inline]
-fn directed(output: Word) -> Option<(Word, Word, Word)> {
-    let (delay, rest) = output.as_pair()?;
-    let (to, message) = rest.as_pair()?;
-    let (header, _) = message.as_pair()?;
-    let fits = delay.is(Kind::Int) & to.is(Kind::Loc) & header.is(Kind::Tok);
-    fits.then_some((delay, to, message))
-}
-
 impl Runtime {
     /// Appends the canonical bytes of `value`.
     pub fn encode(&mut self, value: Word, out: &mut Vec<u8>) -> Outcome<()> {
@@ -179,21 +169,32 @@ impl Runtime {
     /// Appends the canonical bytes of each directed message in the list `outputs`.
     pub fn encode_outputs(&mut self, mut outputs: Word, out: &mut Vec<u8>) -> Outcome<()> {
         // A broadcast repeats one message, whose bytes are then copied.
-        let (mut last_message, mut last_bytes) = (Word::UNIT, 0..0);
+        let (mut last_message, mut last_bytes) = (Word::FAILED, 0..0);
         while let Some((output, rest)) = outputs.as_pair() {
-            let (delay, to, message) = directed(output).ok_or(Fault::NotMessage)?;
-            for part in [delay, to] {
-                out.push(byte::PAIR);
-                if !write_atom::<Canonical>(part, out) {
-                    self.encode(part, out)?;
+            let (delay, addressed) = output.as_pair().ok_or(Fault::NotMessage)?;
+            let (to, message) = addressed.as_pair().ok_or(Fault::NotMessage)?;
+            match to.as_short_name() {
+                Some((length, name)) if delay == Word::count(0) && to.is(Kind::Loc) => {
+                    let head = [byte::PAIR, byte::ZERO, byte::PAIR, byte::LOC, length as u8];
+                    put(head, name, length, out);
                 }
+                _ => self.encode_address(delay, to, out)?,
             }
             if message == last_message {
                 self.charge_bytes(last_bytes.len())?;
                 out.extend_from_within(last_bytes.clone());
             } else {
                 let start = out.len();
-                self.encode(message, out)?;
+                let (header, body) = message.as_pair().ok_or(Fault::NotMessage)?;
+                if !header.is(Kind::Tok) {
+                    return Err(Fault::NotMessage.into());
+                }
+                out.push(byte::PAIR);
+                if !write_atom::<Canonical>(header, out) {
+                    self.charge_bytes(header.bytes().len())?;
+                    Canonical::name(byte::TOK, header.bytes(), out);
+                }
+                self.encode(body, out)?;
                 (last_message, last_bytes) = (message, start..out.len());
             }
             outputs = rest;
@@ -202,6 +203,20 @@ impl Runtime {
             Word::UNIT => Ok(()),
             _ => Err(Fault::NotMachine.into()),
         }
+    }
+
+    /// The start of a directed message, in general.
+    fn encode_address(&mut self, delay: Word, to: Word, out: &mut Vec<u8>) -> Outcome<()> {
+        if !(delay.is(Kind::Int) && to.is(Kind::Loc)) {
+            return Err(Fault::NotMessage.into());
+        }
+        for part in [delay, to] {
+            out.push(byte::PAIR);
+            if !write_atom::<Canonical>(part, out) {
+                self.encode(part, out)?;
+            }
+        }
+        Ok(())
     }
 
     #[inline]

@@ -119,7 +119,7 @@ impl Interned {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&self, name: &[u8]) -> Option<&Known> {
         let outline = Outline::of(name)?;
         self.table.find(self.hash(outline, name), |known| {
@@ -136,10 +136,14 @@ impl Runtime {
         self.name(NameKind::LOC, name.as_bytes())
     }
 
-    /// The token with this name.
-    #[inline]
-    pub fn token(&mut self, name: &str) -> Outcome {
-        self.name(NameKind::TOK, name.as_bytes())
+    /// The token for the header of a message.
+    #[inline(always)]
+    pub fn header(&mut self, name: &str) -> Outcome {
+        // Headers are mostly long, and worth a copy of the lookup.
+        match self.image.names.find(name.as_bytes()) {
+            Some(known) => Ok(known.as_word(NameKind::TOK.interned)),
+            None => self.name(NameKind::TOK, name.as_bytes()),
+        }
     }
 
     #[inline]
