@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 
-use bisim::diversity::{Playback, Variant};
+use bisim::diversity::{Tape, Variant};
 use bisim::ir::Executable;
 use bisim_benches::baseline::Baseline;
 use bisim_benches::workload;
@@ -16,7 +16,8 @@ fn evaluators(criterion: &mut Criterion) {
     ] {
         let system = workload::built_in(name);
         let lines = workload::trace(&system, &workload::proposals(&system, 50));
-        let playback = Playback::new(lines.iter().map(|line| &line.message));
+        let tape = Tape::new(lines.iter().map(|line| &line.message));
+        let playback = tape.playback();
         let mut group = criterion.benchmark_group(name);
         group.throughput(Throughput::Elements(lines.len() as u64));
         let passes = |bencher: &mut criterion::Bencher<'_>, executable: &dyn Executable| {

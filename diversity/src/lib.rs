@@ -18,7 +18,7 @@ pub use assignment::{Choices, Seating};
 pub use builds::{Build, Builds};
 pub use diff::{Bounds, Conclusion, Difference, Search, Side, diff};
 pub use panel::{Crash, Divergence, Incident, Panel, Recovery};
-pub use playback::Playback;
+pub use playback::{Playback, Tape};
 pub use recommend::recommend;
 pub use replay::{Abstention, Mismatch, Replay, replay, replay_moving};
 pub use samples::sample_messages;

@@ -2,8 +2,62 @@
 
 use std::collections::HashMap;
 
-use bisim_ir::{Event, Executable, Process, Stop};
+use bisim_ir::value::View;
+use bisim_ir::{Event, Executable, Process, Stop, Value, ValueRef};
 use bisim_trace::Message;
+
+/// Messages one after another in memory, as a network would hand them over. Timing messages that lie
+/// scattered on the heap would measure cache misses.
+pub struct Tape(pub Vec<u8>);
+
+impl Tape {
+    /// Writes the receiver, sender, header and body of each message as canonical values.
+    pub fn new<'m>(messages: impl IntoIterator<Item = &'m Message>) -> Self {
+        let mut bytes = Vec::new();
+        for Message {
+            at,
+            from,
+            header,
+            body,
+        } in messages
+        {
+            for part in [
+                &Value::tok(at),
+                &Value::tok(from),
+                &Value::tok(header),
+                body,
+            ] {
+                bytes.extend_from_slice(part.bytes());
+            }
+        }
+        Self(bytes)
+    }
+
+    /// Its messages, up to the first that is malformed.
+    pub fn playback(&self) -> Playback<'_> {
+        let mut rest = &self.0[..];
+        let mut next = || {
+            let value;
+            (value, rest) = ValueRef::split(rest).ok()?;
+            Some(value)
+        };
+        Playback::of_events(std::iter::from_fn(|| {
+            let views = [next()?, next()?, next()?].map(ValueRef::view);
+            let [View::Tok(at), View::Tok(sender), View::Tok(header)] = views else {
+                return None;
+            };
+            let body = next()?;
+            Some((
+                at,
+                Event {
+                    sender,
+                    header,
+                    body,
+                },
+            ))
+        }))
+    }
+}
 
 /// The messages of a trace, each with the index of its location.
 pub struct Playback<'t> {
@@ -14,16 +68,24 @@ pub struct Playback<'t> {
 impl<'t> Playback<'t> {
     /// Numbers the locations in the order of their first messages.
     pub fn new(messages: impl IntoIterator<Item = &'t Message>) -> Self {
+        Self::of_events(
+            messages
+                .into_iter()
+                .map(|message| (&*message.at, message.event())),
+        )
+    }
+
+    fn of_events(events: impl Iterator<Item = (&'t str, Event<'t>)>) -> Self {
         let mut locations = Vec::new();
         let mut indices = HashMap::new();
-        let mut event = |message: &'t Message| {
-            let index = *indices.entry(&message.at).or_insert_with(|| {
-                locations.push(&*message.at);
+        let numbered = |(at, event)| {
+            let index = *indices.entry(at).or_insert_with(|| {
+                locations.push(at);
                 locations.len() - 1
             });
-            (index, message.event())
+            (index, event)
         };
-        let events = messages.into_iter().map(&mut event).collect();
+        let events = events.map(numbered).collect();
         Self { locations, events }
     }
 

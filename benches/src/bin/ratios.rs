@@ -5,7 +5,7 @@ use std::hint::black_box;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use bisim::diversity::{Choices, Crash, Engine, Level, Panel, Playback, Variant, replay};
+use bisim::diversity::{Choices, Crash, Engine, Level, Panel, Tape, Variant, replay};
 use bisim::ir::{Containers, Executable, Limits, Stop};
 use bisim::measure::{median_ns, ns_per_event};
 use bisim::trace::Line;
@@ -37,17 +37,24 @@ struct Case {
     title: String,
     system: System,
     lines: Vec<Line>,
+    tape: Tape,
 }
 
 impl Case {
+    fn new(title: String, system: System, lines: Vec<Line>) -> Self {
+        let tape = Tape::new(lines.iter().map(|line| &line.message));
+        Self {
+            title,
+            system,
+            lines,
+            tape,
+        }
+    }
+
     fn simulated(name: &str) -> Self {
         let system = workload::built_in(name);
         let lines = workload::trace(&system, &workload::proposals(&system, 200));
-        Self {
-            title: format!("`{name}`"),
-            system,
-            lines,
-        }
+        Self::new(format!("`{name}`"), system, lines)
     }
 
     fn recorded(title: &str, files: &[PathBuf]) -> Outcome<Option<Self>> {
@@ -65,15 +72,7 @@ impl Case {
             .into_iter()
             .map(|entry| entry.line)
             .collect();
-        Ok(Some(Self {
-            title: title.to_owned(),
-            system,
-            lines,
-        }))
-    }
-
-    fn playback(&self) -> Playback<'_> {
-        Playback::new(self.lines.iter().map(|line| &line.message))
+        Ok(Some(Self::new(title.to_owned(), system, lines)))
     }
 
     fn baseline_ns(&self, baseline: &Baseline) -> Outcome<f64> {
@@ -84,7 +83,7 @@ impl Case {
                 index + 1
             )
             .into()),
-            None => Ok(ns_per_event(baseline, &self.playback())?),
+            None => Ok(ns_per_event(baseline, &self.tape.playback())?),
         }
     }
 
@@ -106,7 +105,7 @@ impl Case {
             }
             let mut best = (f64::INFINITY, "");
             for build in builds {
-                let ns = ns_per_event(&*build.executable, &self.playback())?;
+                let ns = ns_per_event(&*build.executable, &self.tape.playback())?;
                 best = if ns < best.0 {
                     (ns, build.variant.containers.name())
                 } else {
@@ -145,7 +144,8 @@ fn row(title: &str, cells: impl IntoIterator<Item = Outcome<String>>) -> Outcome
 /// The time of an event in a small state and in a large one.
 fn growth(executable: &dyn Executable, stages: &[Staged; 2]) -> Outcome<String> {
     let time = |staged: &Staged| {
-        let (warm_up, timed) = (Playback::new(&staged.warm_up), Playback::new(&staged.timed));
+        let tapes = [&staged.warm_up, &staged.timed].map(Tape::new);
+        let [warm_up, timed] = tapes.each_ref().map(Tape::playback);
         let prepare = || {
             let mut processes = warm_up.start(executable)?;
             warm_up.pass(&mut processes, &mut Vec::new());
@@ -206,7 +206,7 @@ fn panel(case: &Case) -> Outcome {
         .system
         .builds
         .get_all(&Choices::default().seat(0, "").members())?;
-    let playback = case.playback();
+    let playback = case.tape.playback();
     let members: f64 = builds
         .iter()
         .map(|build| ns_per_event(&*build.executable, &playback))

@@ -4,45 +4,21 @@
 use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
-use bisim::diversity::{Builds, Level, Playback, Variant};
+use bisim::diversity::{Builds, Level, Tape, Variant};
 use bisim::ir::value::View;
 use bisim::ir::{Limits, Value, ValueRef};
-use bisim::trace::Message;
 use clap::Args;
 
 use crate::outcome::{Failure, Status};
 use crate::terminal;
 
-/// The IR text and then the four parts of each message, as canonical values.
+/// The IR text as a token, and then a tape.
 pub struct Job(Vec<u8>);
 
 impl Job {
-    pub fn new<'m>(
-        builds: &Builds,
-        messages: impl Iterator<Item = &'m Message>,
-    ) -> Result<Self, Failure> {
-        let mut bytes = Value::tok(&builds.program(Level::O0)?.to_string())
-            .bytes()
-            .to_vec();
-        for Message {
-            at,
-            from,
-            header,
-            body,
-        } in messages
-        {
-            bytes.extend(
-                [
-                    &Value::tok(at),
-                    &Value::tok(from),
-                    &Value::tok(header),
-                    body,
-                ]
-                .into_iter()
-                .flat_map(Value::bytes),
-            );
-        }
-        Ok(Self(bytes))
+    pub fn new(builds: &Builds, tape: &Tape) -> Result<Self, Failure> {
+        let program = Value::tok(&builds.program(Level::O0)?.to_string());
+        Ok(Self([program.bytes(), &tape.0].concat()))
     }
 
     /// The peak resident bytes of a process that compiles the variant and makes one pass, where the system tells.
@@ -93,42 +69,25 @@ impl PeakMemory {
         } = self;
         let mut bytes = Vec::new();
         std::io::stdin().read_to_end(&mut bytes).ok()?;
-        let mut rest = &bytes[..];
-        let mut next = || {
-            let value;
-            (value, rest) = ValueRef::split(rest).ok()?;
-            Some(value)
+        let (program, _) = ValueRef::split(&bytes).ok()?;
+        let View::Tok(text) = program.view() else {
+            return None;
         };
         let builds = Builds::new(
-            text(next()?)?.parse().ok()?,
+            text.parse().ok()?,
             Limits {
                 work,
                 depth,
                 memory,
             },
         );
-        let message = || {
-            Some(Message {
-                at: text(next()?)?.into(),
-                from: text(next()?)?.into(),
-                header: text(next()?)?.into(),
-                body: next()?.to_value(),
-            })
-        };
-        let messages: Vec<_> = std::iter::from_fn(message).collect();
-        let playback = Playback::new(&messages);
+        let tape = Tape(bytes.split_off(program.bytes().len()));
+        let playback = tape.playback();
         let mut processes = playback
             .start(&*builds.get(variant).ok()?.executable)
             .ok()?;
         playback.pass(&mut processes, &mut Vec::new());
         own_peak_bytes()
-    }
-}
-
-fn text(value: ValueRef<'_>) -> Option<&str> {
-    match value.view() {
-        View::Tok(text) => Some(text),
-        _ => None,
     }
 }
 

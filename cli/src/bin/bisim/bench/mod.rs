@@ -8,7 +8,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use bisim::diversity::{Build, Choices, Engine, Playback, Variant};
+use bisim::diversity::{Build, Choices, Engine, Tape, Variant};
 use bisim::sim::{self, Recording, Scenario};
 use bisim::trace::Entry;
 use bisim::{System, measure};
@@ -92,11 +92,8 @@ impl Bench {
             ))
         };
         let chart = self.chart.as_ref().map(create).transpose()?;
-        let messages = || entries.iter().map(|entry| &entry.line.message);
-        let (playback, job) = (
-            Playback::new(messages()),
-            memory::Job::new(&system.builds, messages())?,
-        );
+        let tape = Tape::new(entries.iter().map(|entry| &entry.line.message));
+        let (playback, job) = (tape.playback(), memory::Job::new(&system.builds, &tape)?);
         let mut results = Vec::new();
         for (
             Build {
