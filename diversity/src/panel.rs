@@ -8,9 +8,8 @@ use crate::verdict::most_common;
 use crate::{Build, Engine, Variant, Verdict, sabotage};
 
 /// Snapshots are compared after this many steps at the least, and otherwise after one step for each
-/// few bytes of the last, so that their cost stays linear in the length of the run.
+/// byte of the last, so that their cost stays linear in the length of the run.
 const MIN_AUDIT_INTERVAL: u64 = 256;
-const SNAPSHOT_BYTES_PER_STEP: u64 = 4;
 
 /// Up to this many outputs are matched by searching, and more by sorting.
 const FEW_OUTPUTS: usize = 16;
@@ -230,9 +229,9 @@ impl Panel {
         };
         self.has_state &= verdict != Some(Verdict::State(None));
         let snapshot = snapshot_in(verdict);
-        let interval = snapshot.as_ref().map_or(self.steps, |state| {
-            state.bytes().len() as u64 / SNAPSHOT_BYTES_PER_STEP
-        });
+        let interval = snapshot
+            .as_ref()
+            .map_or(self.steps, |state| state.bytes().len() as u64);
         self.next_audit = self.steps + interval.max(MIN_AUDIT_INTERVAL);
         Ok(snapshot)
     }
