@@ -6,20 +6,19 @@ use std::time::{Duration, Instant};
 use bisim_diversity::Playback;
 use bisim_ir::{Executable, Stop};
 
-/// Passes are repeated for at least this long, with their preparation.
-const SHORTEST: Duration = Duration::from_millis(500);
-const FEWEST_PASSES: usize = 3;
 /// Enough steps for a percentile.
 const STEP_SAMPLES: usize = 20_000;
+const FEWEST_PASSES: usize = 3;
 
-/// The median time of `pass`, in nanoseconds. Each gets a fresh state, and making or dropping that is not timed.
+/// The median time of `pass` in nanoseconds, repeated for at least `window`. Each gets a fresh state, and making or dropping that is not timed.
 pub fn median_ns<S, E>(
+    window: Duration,
     mut prepare: impl FnMut() -> Result<S, E>,
     mut pass: impl FnMut(&mut S),
 ) -> Result<f64, E> {
     let mut times = Vec::new();
     let began = Instant::now();
-    while times.len() < FEWEST_PASSES || began.elapsed() < SHORTEST {
+    while times.len() < FEWEST_PASSES || began.elapsed() < window {
         let mut state = prepare()?;
         times.push(timed(|| pass(&mut state)));
     }
@@ -27,9 +26,14 @@ pub fn median_ns<S, E>(
 }
 
 /// The time for one event of a whole pass on fresh processes, from message bytes in to output bytes out.
-pub fn ns_per_event(executable: &dyn Executable, playback: &Playback<'_>) -> Result<f64, Stop> {
+pub fn ns_per_event(
+    executable: &dyn Executable,
+    playback: &Playback<'_>,
+    window: Duration,
+) -> Result<f64, Stop> {
     let mut buffer = Vec::new();
     let pass = median_ns(
+        window,
         || playback.start(executable),
         |processes| _ = black_box(playback.pass(processes, &mut buffer)),
     )?;
@@ -37,10 +41,14 @@ pub fn ns_per_event(executable: &dyn Executable, playback: &Playback<'_>) -> Res
 }
 
 /// The 99th percentile of a step's time, less the time that it takes to read the clock.
-pub fn p99_step_ns(executable: &dyn Executable, playback: &Playback<'_>) -> Result<f64, Stop> {
+pub fn p99_step_ns(
+    executable: &dyn Executable,
+    playback: &Playback<'_>,
+    window: Duration,
+) -> Result<f64, Stop> {
     let (mut times, mut buffer) = (Vec::new(), Vec::new());
     let began = Instant::now();
-    while times.len() < STEP_SAMPLES && began.elapsed() < SHORTEST / 4 {
+    while times.len() < STEP_SAMPLES && began.elapsed() < window {
         let mut processes = playback.start(executable)?;
         for &(index, event) in playback.events() {
             buffer.clear();

@@ -4,6 +4,7 @@ use std::error::Error;
 use std::hint::black_box;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bisim::diversity::{Choices, Crash, Engine, Level, Panel, Tape, Variant, replay};
 use bisim::ir::{Containers, Executable, Limits, Stop};
@@ -16,6 +17,8 @@ use clap::Parser;
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
+const TURN: Duration = Duration::from_millis(15);
+const TURNS: u32 = 11;
 const ENGINES: [Engine; 3] = [Engine::Jit, Engine::Wasm, Engine::Tree];
 
 /// Measures Bisim against plain Rust, and against itself as its state grows
@@ -75,7 +78,12 @@ impl Case {
         Ok(Some(Self::new(title.to_owned(), system, lines)))
     }
 
-    fn baseline_ns(&self, baseline: &Baseline) -> Outcome<f64> {
+    fn timer<'a>(&'a self, executable: &'a dyn Executable) -> Timer<'a> {
+        let playback = self.tape.playback();
+        Box::new(move || Ok(ns_per_event(executable, &playback, TURN)?))
+    }
+
+    fn baseline_timer<'a>(&'a self, baseline: &'a Baseline) -> Outcome<Timer<'a>> {
         match baseline.first_mismatch(&self.lines)? {
             Some(index) => Err(format!(
                 "{}: the baseline differs at event {}",
@@ -83,47 +91,75 @@ impl Case {
                 index + 1
             )
             .into()),
-            None => Ok(ns_per_event(baseline, &self.tape.playback())?),
+            None => Ok(self.timer(baseline)),
         }
     }
 
-    /// A row that sets each engine, with its best containers, against `unit` nanoseconds.
-    fn print_against(&self, unit: f64) -> Outcome {
-        let cell = |engine| {
-            let builds = self.system.builds.get_all(
-                &Containers::ALL.map(|containers| Variant::new(engine, containers, Level::O2)),
-            )?;
-            let found = replay(&builds, &self.lines.iter().collect::<Vec<_>>())
-                .map_err(|(_, reason)| reason)?;
-            if !found.mismatches.is_empty() || !found.abstentions.is_empty() {
-                return Err(format!(
-                    "{}: {} does not reproduce the trace",
-                    self.title,
-                    engine.name()
-                )
-                .into());
-            }
-            let mut best = (f64::INFINITY, "");
-            for build in builds {
-                let ns = ns_per_event(&*build.executable, &self.tape.playback())?;
-                best = if ns < best.0 {
-                    (ns, build.variant.containers.name())
-                } else {
-                    best
-                };
-            }
+    /// A row that sets each engine, with its best containers, against a baseline.
+    fn print_against(&self, baseline: Timer<'_>) -> Outcome {
+        let variants = ENGINES.map(|engine| {
+            Containers::ALL.map(|containers| Variant::new(engine, containers, Level::O2))
+        });
+        let builds = self.system.builds.get_all(variants.as_flattened())?;
+        let found = replay(&builds, &self.lines.iter().collect::<Vec<_>>())
+            .map_err(|(_, reason)| reason)?;
+        if !found.mismatches.is_empty() || !found.abstentions.is_empty() {
+            return Err(format!("{}: a variant does not reproduce the trace", self.title).into());
+        }
+        let (unit, ratios) = in_turns(
+            baseline,
+            builds
+                .iter()
+                .map(|build| self.timer(&*build.executable))
+                .collect(),
+        )?;
+        let cell = |ratios: &[f64]| {
+            let best = ratios
+                .iter()
+                .zip(Containers::ALL)
+                .min_by(|a, b| a.0.total_cmp(b.0));
+            let (ratio, containers) = best.ok_or("no containers")?;
             Ok(format!(
-                "{:.0} ns, **{:.1}x** ({})",
-                best.0,
-                best.0 / unit,
-                best.1
+                "{:.0} ns, **{ratio:.1}x** ({})",
+                ratio * unit,
+                containers.name()
             ))
         };
         row(
             &format!("{}, {} events | {unit:.0} ns", self.title, self.lines.len()),
-            ENGINES.map(cell),
+            ratios.chunks(Containers::ALL.len()).map(cell),
         )
     }
+}
+
+/// Gives the nanoseconds of an event, measured for one turn.
+type Timer<'a> = Box<dyn Fn() -> Outcome<f64> + 'a>;
+
+/// The time of `unit`, and the ratio to it of each of `others`. A shared machine changes speed from
+/// one second to the next, so each ratio is the median over short turns that stand side by side.
+fn in_turns(unit: Timer<'_>, others: Vec<Timer<'_>>) -> Outcome<(f64, Vec<f64>)> {
+    let (mut units, mut ratios) = (Vec::new(), vec![Vec::new(); others.len()]);
+    for _ in 0..TURNS {
+        for (other, ratios) in others.iter().zip(&mut ratios) {
+            let ns = unit()?;
+            ratios.push(other()? / ns);
+            units.push(ns);
+        }
+    }
+    let median = |mut figures: Vec<f64>| {
+        figures.sort_by(f64::total_cmp);
+        figures[figures.len() / 2]
+    };
+    Ok((median(units), ratios.into_iter().map(median).collect()))
+}
+
+fn comparison(first: Timer<'_>, second: Timer<'_>) -> Outcome<String> {
+    let (unit, ratios) = in_turns(first, vec![second])?;
+    Ok(format!(
+        "{unit:.0} to {:.0} ns, **{:.2}x**",
+        unit * ratios[0],
+        ratios[0]
+    ))
 }
 
 fn heading(columns: &str) {
@@ -142,25 +178,23 @@ fn row(title: &str, cells: impl IntoIterator<Item = Outcome<String>>) -> Outcome
 }
 
 /// The time of an event in a small state and in a large one.
-fn growth(executable: &dyn Executable, stages: &[Staged; 2]) -> Outcome<String> {
-    let time = |staged: &Staged| {
+fn growth(executable: &dyn Executable, [small, large]: &[Staged; 2]) -> Outcome<String> {
+    let timer = |staged: &Staged| -> Timer<'_> {
         let tapes = [&staged.warm_up, &staged.timed].map(Tape::new);
-        let [warm_up, timed] = tapes.each_ref().map(Tape::playback);
-        let prepare = || {
-            let mut processes = warm_up.start(executable)?;
-            warm_up.pass(&mut processes, &mut Vec::new());
-            Ok::<_, Stop>(processes)
-        };
-        let pass = median_ns(prepare, |processes| {
-            _ = black_box(timed.pass(processes, &mut Vec::new()))
-        });
-        pass.map(|ns| ns / staged.timed.len() as f64)
+        Box::new(move || {
+            let [warm_up, timed] = tapes.each_ref().map(Tape::playback);
+            let prepare = || {
+                let mut processes = warm_up.start(executable)?;
+                warm_up.pass(&mut processes, &mut Vec::new());
+                Ok::<_, Stop>(processes)
+            };
+            let pass = median_ns(TURN, prepare, |processes| {
+                _ = black_box(timed.pass(processes, &mut Vec::new()))
+            })?;
+            Ok(pass / timed.events().len() as f64)
+        })
     };
-    let (small, large) = (time(&stages[0])?, time(&stages[1])?);
-    Ok(format!(
-        "{small:.0} to {large:.0} ns, **{:.1}x**",
-        large / small
-    ))
+    comparison(timer(small), timer(large))
 }
 
 fn open_slots(case: &Case, dialect: Dialect, baseline: &Baseline) -> Outcome {
@@ -207,10 +241,12 @@ fn panel(case: &Case) -> Outcome {
         .builds
         .get_all(&Choices::default().seat(0, "").members())?;
     let playback = case.tape.playback();
-    let members: f64 = builds
-        .iter()
-        .map(|build| ns_per_event(&*build.executable, &playback))
-        .sum::<Result<_, _>>()?;
+    let members = || {
+        builds
+            .iter()
+            .map(|build| case.timer(&*build.executable)())
+            .sum()
+    };
     let start = |location: &&str| {
         let (panel, started) = Panel::start(Arc::from(*location), builds.clone());
         started.map(|()| panel)
@@ -222,19 +258,16 @@ fn panel(case: &Case) -> Outcome {
             .map(start)
             .collect::<Result<Vec<_>, Crash>>()
     };
-    let pass = median_ns(prepare, |panels| {
+    let pass = |panels: &mut Vec<Panel>| {
         playback
             .events()
             .iter()
             .for_each(|&(index, event)| _ = black_box(panels[index].step(event)))
-    })?;
-    let whole = pass / case.lines.len() as f64;
+    };
+    let whole = || Ok(median_ns(TURN, prepare, pass)? / case.lines.len() as f64);
     row(
         &case.title,
-        [Ok(format!(
-            "{members:.0} ns | {whole:.0} ns, **{:.2}x**",
-            whole / members
-        ))],
+        [comparison(Box::new(members), Box::new(whole))],
     )
 }
 
@@ -245,6 +278,7 @@ fn compile_times() -> Outcome {
         let cell = |engine| {
             let variant = Variant::new(engine, Containers::Hash, Level::O2);
             let ns = median_ns(
+                TURNS * TURN,
                 || builds.get(variant),
                 |_| _ = black_box(builds.fresh(variant)),
             )?;
@@ -271,13 +305,12 @@ fn measure(args: &Args) -> Outcome {
     });
     if wanted("baselines") {
         heading("One event | Plain Rust | `jit` | `wasm` | `tree`");
-        let mut unit = f64::NAN;
         for (case, baseline) in ours.iter().chain(&original) {
-            unit = case.baseline_ns(baseline)?;
-            case.print_against(unit)?;
+            case.print_against(case.baseline_timer(baseline)?)?;
         }
-        if let Some(case) = Case::recorded("A Nuprl program, against the row above", &args.prog)? {
-            case.print_against(unit)?;
+        let prog = Case::recorded("A Nuprl program, against the row above", &args.prog)?;
+        if let Some((prog, (case, baseline))) = prog.zip(original.as_ref()) {
+            prog.print_against(case.baseline_timer(baseline)?)?;
         }
     }
     if wanted("slots") {
@@ -291,7 +324,7 @@ fn measure(args: &Args) -> Outcome {
         maps()?;
     }
     if wanted("panel") {
-        heading("One event | The members of the default panel, summed | The panel");
+        heading("One event | From the sum of the default panel's members to the panel");
         ours.iter()
             .chain(&original)
             .try_for_each(|(case, _)| panel(case))?;

@@ -6,7 +6,7 @@ mod results;
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use bisim::diversity::{Build, Choices, Engine, Tape, Variant};
 use bisim::sim::{self, Recording, Scenario};
@@ -20,6 +20,9 @@ use crate::args::{Format, SeedArg, SpecArgs, VariantArgs};
 use crate::outcome::{Failure, Status};
 use crate::replay::Replayed;
 use crate::terminal;
+
+/// Each variant's passes are repeated for at least this long.
+const WINDOW: Duration = Duration::from_millis(500);
 
 /// Time variants (default: all) on a trace or a simulated run, and recommend an assignment
 #[derive(Args)]
@@ -108,8 +111,10 @@ impl Bench {
                 |stop| Failure::at_limit(format!("{variant} did not start again: {stop}"));
             results.push(Measurement {
                 variant,
-                ns_per_event: measure::ns_per_event(&*executable, &playback).map_err(stopped)?,
-                p99_ns: measure::p99_step_ns(&*executable, &playback).map_err(stopped)?,
+                ns_per_event: measure::ns_per_event(&*executable, &playback, WINDOW)
+                    .map_err(stopped)?,
+                p99_ns: measure::p99_step_ns(&*executable, &playback, WINDOW / 4)
+                    .map_err(stopped)?,
                 compile_ms: compile_time.as_secs_f64() * 1e3,
                 peak_memory_bytes: job.peak_bytes(variant, self.spec.setting.limits()),
             });
