@@ -1,0 +1,1 @@
+//! Replicas of Bisim as real processes.

@@ -1,0 +1,1 @@
+//! A replicated key-value store on the diversified consensus of Bisim.
