@@ -1,6 +1,5 @@
 //! `bisim run`
 
-mod choices;
 mod report;
 mod reproducers;
 mod watch;
@@ -16,6 +15,7 @@ use bisim::sim::{self, Probability, Scenario};
 use clap::Args;
 
 use crate::args::{Format, SeedArg, SpecArgs};
+use crate::choices;
 use crate::outcome::{Failure, Status};
 use crate::terminal;
 use crate::trace_file::TraceFile;
