@@ -11,6 +11,7 @@ mod init;
 mod lists;
 mod oracle;
 mod outcome;
+mod received;
 mod replay;
 mod run;
 mod terminal;

@@ -17,6 +17,7 @@ use clap::Args;
 use crate::args::{Format, SeedArg, SpecArgs};
 use crate::choices;
 use crate::outcome::{Failure, Status};
+use crate::received::Received;
 use crate::terminal;
 use crate::trace_file::TraceFile;
 
@@ -100,8 +101,8 @@ impl Run {
         };
         summary.warn();
         match received {
-            watch::Received::Streamed(stream) => stream.close(&summary.json())?,
-            watch::Received::Tallied(tally) => terminal::print(summary.text(&tally))?,
+            Received::Streamed(stream) => stream.close(&summary.json())?,
+            Received::Tallied(tally) => terminal::print(summary.text(&tally))?,
         }
         Ok(summary.status())
     }

@@ -8,9 +8,9 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::reproducers::Reproducers;
-use super::watch::Tally;
 use crate::args;
 use crate::outcome::Status;
+use crate::received::Tally;
 use crate::terminal::{self, BAD, DOUBTFUL, GOOD, VerdictJson, count, listing, shown, styled};
 
 /// How many incidents the text shows.
@@ -181,7 +181,7 @@ impl<'a> Summary<'a> {
         let parts = [
             title,
             self.replicas(),
-            self.received(received),
+            received.table(&self.scenario.schema),
             self.incidents(),
             self.ending(),
         ];
@@ -213,35 +213,6 @@ impl<'a> Summary<'a> {
             ["replica", "variant", "witnesses", "steps", "status"],
             self.report.replicas.iter().map(row),
         )
-    }
-
-    fn received(&self, received: &Tally) -> String {
-        if received.rows.is_empty() {
-            return "No external location got a message.".to_owned();
-        }
-        let rows = received.rows.iter().map(|(output, (senders, times))| {
-            let body = self
-                .scenario
-                .schema
-                .body_json(&output.header, output.body.as_ref());
-            let from = senders
-                .iter()
-                .map(|sender| shown(sender))
-                .collect::<Vec<_>>()
-                .join(" ");
-            [
-                output.to.to_string(),
-                shown(&output.header),
-                shown(&body),
-                from,
-                times.to_string(),
-            ]
-        });
-        let table = terminal::table(["to", "message", "body", "from", "times"], rows);
-        match received.others {
-            0 => table,
-            others => format!("{table}\n  and {others} more, which --json lists"),
-        }
     }
 
     fn incidents(&self) -> String {
