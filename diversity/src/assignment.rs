@@ -62,7 +62,10 @@ impl Choices {
     /// The seating at the start, for the replica that has this index and name.
     pub fn seat(&self, index: usize, location: &str) -> Seating {
         let chosen = self.assigned.get(location).copied().or(self.fallback);
-        self.around(chosen.unwrap_or(CYCLE[index % CYCLE.len()]))
+        self.around(chosen.unwrap_or(Variant {
+            seed: (index / CYCLE.len()) as u64,
+            ..CYCLE[index % CYCLE.len()]
+        }))
     }
 
     /// The seating after a rotation, which always changes the evaluator.
@@ -75,6 +78,15 @@ impl Choices {
             seed: from.seed,
             ..next
         })
+    }
+
+    /// As [`Choices::rotated`], for a live replica: it gets `seed`, and never lists, which a large state would slow to a halt.
+    pub fn renewed(&self, from: Variant, seed: u64) -> Seating {
+        let mut next = self.rotated(Variant { seed, ..from });
+        while next.assigned.containers == List || next.assigned.engine.is(from.engine) {
+            next = self.rotated(next.assigned);
+        }
+        next
     }
 
     fn around(&self, assigned: Variant) -> Seating {

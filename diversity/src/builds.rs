@@ -87,8 +87,7 @@ impl Builds {
             .entry(variant)
             .or_default()
             .clone();
-        slot.get_or_init(|| self.compile(self.program(variant.level)?, variant))
-            .clone()
+        slot.get_or_init(|| self.unshared(variant)).clone()
     }
 
     /// The builds for several variants, compiled on all cores.
@@ -111,6 +110,11 @@ impl Builds {
             work();
         });
         variants.iter().map(|&variant| self.get(variant)).collect()
+    }
+
+    /// A build that is not kept, for a variant that will not be asked for again.
+    pub fn unshared(&self, variant: Variant) -> Result<Build, CompileError> {
+        self.compile(self.program(variant.level)?, variant)
     }
 
     /// Optimises and compiles from the start, and keeps nothing: the whole cost of a variant.

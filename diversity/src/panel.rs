@@ -120,8 +120,28 @@ impl Member {
 impl Panel {
     /// Starts each build at `location`. The panel is returned even if it crashed, for its incidents.
     pub fn start(location: Arc<str>, builds: Vec<Build>) -> (Self, Result<(), Crash>) {
+        Self::convene(location, builds, None)
+    }
+
+    /// As [`Panel::start`], for a replica that was in the state of `snapshot`.
+    pub fn restore(
+        location: Arc<str>,
+        builds: Vec<Build>,
+        snapshot: &Value,
+    ) -> (Self, Result<(), Crash>) {
+        Self::convene(location, builds, Some(snapshot))
+    }
+
+    fn convene(
+        location: Arc<str>,
+        builds: Vec<Build>,
+        snapshot: Option<&Value>,
+    ) -> (Self, Result<(), Crash>) {
         let start = |build: Build| {
-            let started = build.executable.start(&location);
+            let started = match snapshot {
+                Some(snapshot) => build.executable.restore(&location, snapshot.as_ref()),
+                None => build.executable.start(&location),
+            };
             Member::new(build, started)
         };
         let mut panel = Self {

@@ -1,0 +1,367 @@
+//! A node's loop. Each turn takes what has arrived, syncs it to the log as one group, and only then releases its outputs.
+
+use std::collections::BTreeMap;
+use std::future;
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use bisim_ir::Event;
+use bisim_trace::Message;
+use prometheus_client::metrics::histogram::Histogram;
+use tokio::sync::{mpsc, watch};
+use tokio::time::MissedTickBehavior;
+
+use super::gate::Gate;
+use super::recorder::Recorder;
+use super::recovery::{self, Recovered};
+use super::replica::Replica;
+use super::rotation::{Rotor, Successors};
+use super::{Order, Settings, Status};
+use crate::net::{Batch, Channel, Exchange, Progress};
+use crate::store::{Owner, Record, Store};
+use crate::throttle::Throttle;
+use crate::{Error, Link};
+
+/// How often it publishes its status, and logs what peers have confirmed.
+const TICK: Duration = Duration::from_millis(100);
+/// A turn stops taking from each of its sources at about this many messages, so that none starves the others.
+const TURN: usize = 1024;
+
+pub(super) struct Server {
+    owner: Owner,
+    replica: Replica,
+    store: Option<Store>,
+    snapshot_after: u64,
+    /// What the log says of each channel.
+    logged: BTreeMap<Arc<str>, Progress>,
+    exchange: Exchange,
+    gate: Gate,
+    rotor: Rotor,
+    clock: Clock,
+    /// The channel and the arrival of each batch of this turn.
+    taken: Vec<(Arc<Channel>, Instant)>,
+    steps_at_tick: u64,
+    latency: Histogram,
+    status: watch::Sender<Status>,
+    refused: u64,
+    throttle: Throttle,
+}
+
+/// The time of day when the node started, carried on by a clock that never jumps.
+struct Clock {
+    start: Instant,
+    micros_at_start: u64,
+}
+
+impl Clock {
+    fn no_earlier_than(micros: u64) -> Self {
+        let today = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        Self {
+            start: Instant::now(),
+            micros_at_start: micros.max(today.as_micros() as u64),
+        }
+    }
+
+    fn now(&self) -> u64 {
+        self.micros_at_start
+            .saturating_add(self.start.elapsed().as_micros() as u64)
+    }
+
+    async fn reach(&self, due: Option<u64>) {
+        match due.map(|due| due.saturating_sub(self.now())) {
+            Some(0) => {}
+            Some(wait) => tokio::time::sleep(Duration::from_micros(wait)).await,
+            None => future::pending().await,
+        }
+    }
+}
+
+impl Server {
+    pub fn new(
+        settings: &Settings,
+        recovered: Recovered,
+        exchange: Exchange,
+        latency: Histogram,
+        status: watch::Sender<Status>,
+    ) -> Self {
+        let Recovered {
+            owner,
+            replica,
+            store,
+        } = recovered;
+        let channels = exchange.channels.all().into_iter();
+        let server = Self {
+            owner,
+            store,
+            snapshot_after: settings.snapshot_after,
+            logged: channels
+                .map(|channel| (channel.name.clone(), channel.progress()))
+                .collect(),
+            exchange,
+            gate: Gate {
+                table: settings.schema.table().cloned(),
+                allowed: settings.allowed.clone(),
+            },
+            rotor: Rotor::new(settings, replica.steps),
+            clock: Clock::no_earlier_than(replica.clock),
+            taken: Vec::new(),
+            steps_at_tick: replica.steps,
+            replica,
+            latency,
+            status,
+            refused: 0,
+            throttle: Throttle::default(),
+        };
+        server.publish();
+        server
+    }
+
+    pub async fn run(
+        mut self,
+        orders: watch::Receiver<Order>,
+        inputs: mpsc::Receiver<Message>,
+    ) -> Result<(), Error> {
+        let served = self.serve(orders, inputs).await;
+        self.publish();
+        let flushed = self
+            .replica
+            .recorder
+            .as_mut()
+            .map_or(Ok(()), Recorder::flush);
+        if !matches!(served, Ok(Order::Abort)) {
+            self.exchange.close().await;
+        }
+        served.and(flushed)
+    }
+
+    async fn serve(
+        &mut self,
+        mut orders: watch::Receiver<Order>,
+        mut inputs: mpsc::Receiver<Message>,
+    ) -> Result<Order, Error> {
+        let mut ticks = tokio::time::interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                biased;
+                _ = orders.changed() => break,
+                _ = ticks.tick() => self.tick()?,
+                successors = self.rotor.ready() => self.rotate(successors)?,
+                Some(batch) = self.exchange.inbox.recv() => self.turn(Some(batch), None, &mut inputs)?,
+                Some(input) = inputs.recv() => self.turn(None, Some(input), &mut inputs)?,
+                () = self.clock.reach(self.replica.next_due()) => self.turn(None, None, &mut inputs)?,
+            }
+            // Connections share this thread, and a node with work in hand would never let them run.
+            if self.is_due() || !inputs.is_empty() || !self.exchange.inbox.is_empty() {
+                tokio::task::yield_now().await;
+            }
+        }
+        let order = *orders.borrow();
+        if order == Order::Stop {
+            self.replica.state()?;
+            self.commit()?;
+            if let Some(store) = &mut self.store {
+                store.seal()?;
+                store.finish_snapshot()?;
+            }
+        }
+        Ok(order)
+    }
+
+    fn turn(
+        &mut self,
+        mut batch: Option<Batch>,
+        input: Option<Message>,
+        inputs: &mut mpsc::Receiver<Message>,
+    ) -> Result<(), Error> {
+        self.replica.clock = self.clock.now();
+        self.log(&Record::Clock(self.replica.clock));
+        let mut count = 0;
+        while count < TURN
+            && let Some(batch) = batch.take().or_else(|| self.exchange.inbox.try_recv().ok())
+        {
+            for (header, body) in batch.take() {
+                count += 1;
+                match self.gate.admit(&batch.channel, header, body) {
+                    Ok(event) => self.step(event)?,
+                    Err(why) => {
+                        self.refused += 1;
+                        self.throttle.warn(format!(
+                            "dropped a message from {}: {why}",
+                            batch.channel.name
+                        ));
+                    }
+                }
+            }
+            self.taken.push((batch.channel, batch.arrival));
+        }
+        let waiting = std::iter::from_fn(|| inputs.try_recv().ok());
+        for input in input.into_iter().chain(waiting).take(TURN) {
+            count += 1;
+            self.step(input.event())?;
+        }
+        // A step often sends itself a message or two, and those must keep pace.
+        for _ in 0..TURN.max(4 * count) {
+            if !self.is_due() {
+                break;
+            }
+            self.log(&Record::Fire);
+            self.replica.fire()?;
+        }
+        self.commit()?;
+        self.rotor
+            .consider(&self.status.borrow().seating, self.replica.steps);
+        self.consider_snapshot()
+    }
+
+    fn is_due(&self) -> bool {
+        self.replica
+            .next_due()
+            .is_some_and(|due| due <= self.replica.clock)
+    }
+
+    fn step(&mut self, event: Event<'_>) -> Result<(), Error> {
+        self.log(&Record::Step {
+            from: event.sender,
+            header: event.header,
+            body: event.body.bytes(),
+        });
+        self.replica.step(event)
+    }
+
+    fn log(&mut self, record: &Record<'_>) {
+        if let Some(store) = &mut self.store {
+            store.group.push(record);
+        }
+    }
+
+    /// Nothing leaves this node, neither an output nor a confirmation, before its cause is on disk.
+    fn commit(&mut self) -> Result<(), Error> {
+        let channels = &self.exchange.channels;
+        if let Some(store) = &mut self.store {
+            for channel in channels.all() {
+                let (name, progress) = (&channel.name, channel.progress());
+                if self
+                    .logged
+                    .insert(name.clone(), progress)
+                    .unwrap_or_default()
+                    != progress
+                {
+                    store.group.push(&Record::Peer { name, progress });
+                }
+            }
+            store.commit()?;
+        }
+        for (channel, arrival) in self.taken.drain(..) {
+            channel.confirm();
+            self.latency.observe(arrival.elapsed().as_secs_f64());
+        }
+        for (peer, messages) in &mut self.replica.staged {
+            if !messages.is_empty() {
+                channels.send(&channels.open(peer), messages);
+                messages.clear();
+                messages.shrink_to(1 << 20);
+            }
+        }
+        Ok(())
+    }
+
+    fn consider_snapshot(&mut self) -> Result<(), Error> {
+        let Some(store) = &mut self.store else {
+            return Ok(());
+        };
+        if !store.wants_snapshot(self.snapshot_after)? {
+            return Ok(());
+        }
+        let Some(state) = self.replica.state()? else {
+            tracing::warn!("the log goes on growing: {NO_SNAPSHOT}");
+            store.postpone_snapshot();
+            return Ok(());
+        };
+        self.replica
+            .recorder
+            .as_mut()
+            .map_or(Ok(()), Recorder::sync)?;
+        tracing::debug!("takes a snapshot after {} steps", self.replica.steps);
+        store.snapshot(recovery::image(
+            &self.owner,
+            &self.replica,
+            Some(&state),
+            &self.exchange.channels,
+        ))
+    }
+
+    fn rotate(&mut self, successors: Successors) -> Result<(), Error> {
+        let (seating, builds) = match successors {
+            Ok(successors) => successors,
+            Err(error) => {
+                tracing::warn!("skipped a rotation: {error}");
+                return Ok(());
+            }
+        };
+        let start = Instant::now();
+        if !self.replica.rotate(builds)? {
+            tracing::warn!("the replica stays on its variants from now on: {NO_SNAPSHOT}");
+            self.rotor.every = None;
+            return Ok(());
+        }
+        let pause = start.elapsed();
+        tracing::info!("moved to {} in {pause:.1?}", seating.assigned);
+        self.status.send_modify(|status| {
+            (status.seating, status.rotation_pause) = (seating, pause);
+            status.rotations += 1;
+        });
+        Ok(())
+    }
+
+    fn tick(&mut self) -> Result<(), Error> {
+        // Under load the next turn logs the same, without a sync of its own.
+        if std::mem::replace(&mut self.steps_at_tick, self.replica.steps) == self.replica.steps {
+            self.commit()?;
+            self.store.as_mut().map_or(Ok(()), Store::seal)?;
+        }
+        self.consider_snapshot()?;
+        self.replica
+            .recorder
+            .as_mut()
+            .map_or(Ok(()), Recorder::flush)?;
+        self.publish();
+        let status = self.status.borrow();
+        self.rotor.consider(&status.seating, self.replica.steps);
+        expulsion(&status).map_or(Ok(()), |why| Err(Error::Expelled(why.to_owned())))
+    }
+
+    fn publish(&self) {
+        let (replica, tally) = (&self.replica, &self.replica.tally);
+        self.status.send_modify(|status| {
+            status.events = replica.steps;
+            status.pending = replica.pending() as u64;
+            status.faults = tally.faults;
+            status.first_fault.clone_from(&tally.first_fault);
+            status.divergences = tally.divergences;
+            status.findings.clone_from(&tally.findings);
+            status.refused = self.refused;
+            status.log_bytes = self.store.as_ref().map_or(0, |store| store.log_bytes);
+            status.peers = self.exchange.channels.statuses();
+        });
+    }
+}
+
+const NO_SNAPSHOT: &str =
+    "its state holds a function or is too large for the limits, so it has no snapshot";
+
+/// Why half of the other replicas or more take this one for crashed. Fewer could be mistaken, or lying.
+fn expulsion(status: &Status) -> Option<&str> {
+    let replicas = status.peers.iter().filter(|peer| peer.is_replica);
+    let reasons: Vec<_> = replicas
+        .clone()
+        .filter_map(|peer| match &peer.link {
+            Link::Expelled(why) => Some(&**why),
+            _ => None,
+        })
+        .collect();
+    reasons
+        .first()
+        .copied()
+        .filter(|_| 2 * reasons.len() >= replicas.count())
+}
