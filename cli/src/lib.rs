@@ -11,6 +11,7 @@ pub use bisim_diversity as diversity;
 pub use bisim_eventml as eventml;
 pub use bisim_ir as ir;
 pub use bisim_logic as logic;
+pub use bisim_node as node;
 pub use bisim_protocols as protocols;
 pub use bisim_sim as sim;
 pub use bisim_trace as trace;

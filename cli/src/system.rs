@@ -221,33 +221,56 @@ impl System {
 
     /// The inputs of a run: the configuration's `%messages`, and then the lines of `input`, or else a built-in's workload.
     pub fn inputs(&self, input: Option<&Path>) -> Result<Vec<Line>, LoadError> {
-        let source = match (input, self.built_in) {
-            (Some(path), _) => files::read_trace(path, self.warn).map_err(unreadable)?,
-            (None, Some(protocol)) => {
-                Source::new(format!("{}.jsonl", protocol.name), protocol.workload)
-            }
-            (None, None) => return Ok(self.first_messages.clone()),
-        };
+        let lines = input.map_or_else(|| self.workload(), |path| self.read_inputs(path))?;
+        Ok([self.first_messages.clone(), lines].concat())
+    }
+
+    /// The configuration's `%messages`.
+    pub fn first_messages(&self) -> &[Line] {
+        &self.first_messages
+    }
+
+    /// The lines of an input file, each for a configured location.
+    pub fn read_inputs(&self, path: &Path) -> Result<Vec<Line>, LoadError> {
+        self.input_lines(files::read_trace(path, self.warn).map_err(unreadable)?)
+    }
+
+    /// A built-in's workload. Other programs have none.
+    pub fn workload(&self) -> Result<Vec<Line>, LoadError> {
+        self.built_in.map_or(Ok(Vec::new()), |protocol| {
+            self.input_lines(Source::new(
+                format!("{}.jsonl", protocol.name),
+                protocol.workload,
+            ))
+        })
+    }
+
+    fn input_lines(&self, source: Source) -> Result<Vec<Line>, LoadError> {
         let entries = self.entries(source, |line| self.unknown_location(&line.message.at))?;
-        let lines = entries.into_iter().map(|entry| entry.line);
-        Ok(self.first_messages.iter().cloned().chain(lines).collect())
+        Ok(entries.into_iter().map(|entry| entry.line).collect())
+    }
+
+    /// Whether it is one of the built-in protocols.
+    pub fn is_built_in(&self) -> bool {
+        self.built_in.is_some()
+    }
+
+    /// The configuration, for a command that cannot do without locations.
+    pub fn require_config(&self) -> Result<&Config, LoadError> {
+        let name = &self.name;
+        self.config.as_ref().ok_or_else(|| {
+            LoadError::plain(
+                format!("`{name}` has no configuration, so it has no locations to run at"),
+                [format!(
+                    "write `{name}.emlc` beside it, or name a configuration with `--config`"
+                )],
+            )
+        })
     }
 
     /// A run of all locations on [`System::inputs`], with the default variants and nothing going wrong.
     pub fn scenario(&self, input: Option<&Path>) -> Result<Scenario, LoadError> {
-        if self.config.is_none() {
-            let help = format!(
-                "write `{}.emlc` beside it, or name a configuration with `--config`",
-                self.name
-            );
-            return Err(LoadError::plain(
-                format!(
-                    "`{}` has no configuration, so it has no locations to run at",
-                    self.name
-                ),
-                Some(help),
-            ));
-        }
+        self.require_config()?;
         Ok(Scenario {
             schema: self.schema.clone(),
             replicas: self.replicas().map(Arc::from).collect(),

@@ -10,6 +10,7 @@ use bisim::ir::Limits;
 use bisim::{Checked, Origin, System};
 use clap::{Args, value_parser};
 
+use crate::deploy::supervisor::Arguments;
 use crate::outcome::Failure;
 use crate::terminal;
 
@@ -82,6 +83,15 @@ impl SpecArgs {
         path: &Path,
         other_inputs: impl IntoIterator<Item = &'a PathBuf>,
     ) -> Result<fs::File, Failure> {
+        self.require_no_input(path, other_inputs)?;
+        fs::File::create(path).map_err(|error| Failure::writing(path, error))
+    }
+
+    pub fn require_no_input<'a>(
+        &'a self,
+        path: &Path,
+        other_inputs: impl IntoIterator<Item = &'a PathBuf>,
+    ) -> Result<(), Failure> {
         let beside = self.spec.with_extension("emlc");
         let given = [&self.spec]
             .into_iter()
@@ -102,7 +112,24 @@ impl SpecArgs {
                 path.display()
             )));
         }
-        fs::File::create(path).map_err(|error| Failure::writing(path, error))
+        Ok(())
+    }
+
+    /// Adds the arguments with which another command finds the same program.
+    pub fn name_program(&self, arguments: &mut Arguments) {
+        let looks_like_a_flag = self.spec.as_os_str().as_encoded_bytes().starts_with(b"-");
+        let folder = Path::new(if looks_like_a_flag { "." } else { "" });
+        arguments.0.push(folder.join(&self.spec).into());
+        arguments.flag("config", &self.setting.config);
+        arguments.flag("library", &self.setting.library);
+    }
+
+    /// The same, and its limits.
+    pub fn pass_on(&self, arguments: &mut Arguments) {
+        self.name_program(arguments);
+        arguments.flag("max-work", [self.setting.max_work.to_string()]);
+        arguments.flag("max-depth", [self.setting.max_depth.to_string()]);
+        arguments.flag("max-memory", [self.setting.max_memory.to_string()]);
     }
 }
 

@@ -71,6 +71,20 @@ pub fn require_replica(system: &System, flag: &str, location: &str) -> Result<()
     ))
 }
 
+/// As [`warn_of_shared_stages`], for real replicas.
+pub fn warn_of_shared_code<'n>(
+    replicas: impl IntoIterator<Item = &'n str>,
+    choices: Choices,
+    rotates: bool,
+) {
+    warn_of_shared_stages(&Scenario {
+        replicas: replicas.into_iter().map(Into::into).collect(),
+        choices,
+        rotate: rotates.then_some(std::num::NonZero::<u64>::MIN),
+        ..Scenario::default()
+    });
+}
+
 /// Names each stage in which one bug could win a vote, or without panels, reach several replicas.
 pub fn warn_of_shared_stages(scenario: &Scenario) {
     if scenario

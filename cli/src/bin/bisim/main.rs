@@ -4,6 +4,7 @@ mod args;
 mod bench;
 mod check;
 mod choices;
+mod deploy;
 mod diff;
 mod emit;
 mod fuzz;
@@ -46,6 +47,10 @@ enum Command {
     Bench(bench::Bench),
     #[command(hide = true)]
     PeakMemory(bench::PeakMemory),
+    Node(deploy::Node),
+    Cluster(deploy::Cluster),
+    Send(deploy::Send),
+    Certs(deploy::Certs),
     Emit(emit::Emit),
     Variants(lists::Variants),
     Protocols(lists::Protocols),
@@ -68,6 +73,10 @@ impl Command {
             Self::Fuzz(command) => command.execute(),
             Self::Bench(command) => command.execute(),
             Self::PeakMemory(command) => command.execute(),
+            Self::Node(command) => command.execute(),
+            Self::Cluster(command) => command.execute(),
+            Self::Send(command) => command.execute(),
+            Self::Certs(command) => command.execute(),
             Self::Emit(command) => command.execute(),
             Self::Variants(command) => command.execute(),
             Self::Protocols(command) => command.execute(),

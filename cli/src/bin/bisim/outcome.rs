@@ -52,13 +52,12 @@ impl Failure {
     }
 
     pub fn at_limit(title: impl Into<String>) -> Self {
-        Self {
-            status: Status::NoVerdict,
-            ..Self::with_help(
-                title,
-                "raise it with --max-work, --max-depth or --max-memory",
-            )
-        }
+        let help = "raise it with --max-work, --max-depth or --max-memory";
+        Self::with_help(title, help).with_status(Status::NoVerdict)
+    }
+
+    pub fn with_status(self, status: Status) -> Self {
+        Self { status, ..self }
     }
 
     pub fn writing(path: &Path, error: io::Error) -> Self {

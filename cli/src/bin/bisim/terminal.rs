@@ -219,7 +219,7 @@ pub fn shell_word(path: &std::path::Path) -> String {
     };
     match text
         .chars()
-        .all(|c| c.is_ascii_alphanumeric() || "/._-+".contains(c))
+        .all(|c| c.is_ascii_alphanumeric() || "/._-+:=".contains(c))
     {
         true => text,
         false => format!("'{}'", text.replace('\'', r"'\''")),
