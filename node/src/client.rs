@@ -1,12 +1,11 @@
 //! A location that does not run the program: it sends inputs to replicas, and gets their outputs.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bisim_ir::{Value, ValueRef};
 use bisim_trace::Message;
 
-use crate::net::{Channel, Channels, Exchange, Identity, Role, Tls, put_message};
+use crate::net::{Batch, Channels, Exchange, Identity, Role, Tls, put_message};
 use crate::throttle::Throttle;
 use crate::{Error, Network, PeerStatus};
 
@@ -17,9 +16,7 @@ use crate::{Error, Network, PeerStatus};
 pub struct Client {
     name: Arc<str>,
     exchange: Exchange,
-    /// The rest of the latest batch, and the channel that it came on.
-    unread: VecDeque<Message>,
-    reading: Option<Arc<Channel>>,
+    reading: Option<Batch>,
     throttle: Throttle,
 }
 
@@ -56,7 +53,6 @@ impl Client {
         Ok(Self {
             name: me.name.clone(),
             exchange: Exchange::open(me, None),
-            unread: VecDeque::new(),
             reading: None,
             throttle: Throttle::default(),
         })
@@ -84,27 +80,31 @@ impl Client {
     /// The body is a value, and is not checked against a type. While nobody calls this, confirmations stall too.
     pub async fn receive(&mut self) -> Message {
         loop {
-            if let Some(message) = self.unread.pop_front() {
-                return message;
-            }
             self.confirm();
-            let batch = self.exchange.inbox.recv().await;
-            let batch = batch.expect("an exchange keeps its inbox open");
-            let from = &batch.channel.name;
-            for (header, body) in batch.take() {
-                match (str::from_utf8(header), Value::from_bytes(body)) {
-                    (Ok(header), Ok(body)) => self.unread.push_back(Message {
-                        at: self.name.clone(),
-                        from: from.clone(),
-                        header: header.into(),
+            let Some(arrived) = self.reading.as_mut().and_then(Batch::take) else {
+                // Its connection may be waiting for the room that it takes.
+                self.reading = None;
+                self.reading = self.exchange.inbox.recv().await;
+                continue;
+            };
+            let from = arrived.from.name.clone();
+            match (
+                str::from_utf8(arrived.header),
+                Value::from_bytes(arrived.body),
+            ) {
+                (Ok(header), Ok(body)) => {
+                    let (at, header) = (self.name.clone(), header.into());
+                    return Message {
+                        at,
+                        from,
+                        header,
                         body,
-                    }),
-                    _ => self
-                        .throttle
-                        .warn(format!("dropped a malformed message from {from}")),
+                    };
                 }
+                _ => self
+                    .throttle
+                    .warn(format!("dropped a malformed message from {from}")),
             }
-            self.reading = Some(batch.channel);
         }
     }
 
@@ -114,16 +114,14 @@ impl Client {
     }
 
     /// Tells the replicas what was received, and disconnects.
-    pub async fn close(mut self) {
-        if self.unread.is_empty() {
-            self.confirm();
-        }
+    pub async fn close(self) {
+        self.confirm();
         self.exchange.close().await;
     }
 
-    fn confirm(&mut self) {
-        if let Some(channel) = self.reading.take() {
-            channel.confirm();
+    fn confirm(&self) {
+        if let Some(batch) = &self.reading {
+            batch.channel.confirm();
         }
     }
 }

@@ -5,9 +5,10 @@ use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use tokio::sync::watch;
+use tokio::sync::{OwnedSemaphorePermit, watch};
 
 use super::outbox::{Backlog, Outbox};
 use super::wire::{Messages, Parcel, violation};
@@ -74,23 +75,60 @@ pub(crate) struct Progress {
 /// Messages from one peer, some of which may have come before.
 pub(crate) struct Batch {
     pub channel: Arc<Channel>,
-    pub arrival: std::time::Instant,
-    pub(super) incarnation: u64,
-    pub(super) parcel: Parcel,
+    pub arrival: Instant,
+    connection: u64,
+    parcel: Parcel,
+    /// How many bytes of its messages were read.
+    read: usize,
+    _room: OwnedSemaphorePermit,
+}
+
+/// A message as it came, which nobody has checked.
+pub(crate) struct Arrived<'b> {
+    pub from: &'b Channel,
+    pub header: &'b [u8],
+    pub body: &'b [u8],
 }
 
 impl Batch {
-    /// The messages that are new, which from now on count as received.
-    pub fn take(&self) -> Messages<'_> {
-        let Parcel { first, count, .. } = self.parcel;
-        let mut state = self.channel.lock();
-        if state.incarnation != Some(self.incarnation) || state.received >= first + count {
-            return Messages(&[]);
+    pub(super) fn new(
+        channel: Arc<Channel>,
+        connection: u64,
+        parcel: Parcel,
+        room: OwnedSemaphorePermit,
+    ) -> Self {
+        Self {
+            channel,
+            arrival: Instant::now(),
+            connection,
+            parcel,
+            read: 0,
+            _room: room,
         }
-        let mut messages = Messages(&self.parcel.messages);
-        (first..state.received).for_each(|_| _ = messages.next());
-        state.received = first + count;
-        messages
+    }
+
+    /// The next message that is new, which from now on counts as received.
+    pub fn take(&mut self) -> Option<Arrived<'_>> {
+        let mut state = self.channel.lock();
+        if state.connection != self.connection {
+            // The newer connection brings these again.
+            self.read = self.parcel.messages.len();
+        }
+        let mut unread = Messages(&self.parcel.messages[self.read..]);
+        loop {
+            let (header, body) = unread.next()?;
+            self.read = self.parcel.messages.len() - unread.0.len();
+            self.parcel.first += 1;
+            if self.parcel.first > state.received {
+                state.received = self.parcel.first;
+                let from = &self.channel;
+                return Some(Arrived { from, header, body });
+            }
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.read == self.parcel.messages.len()
     }
 }
 

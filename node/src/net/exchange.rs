@@ -20,8 +20,6 @@ const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 /// Past this many handshakes at once the oldest is dropped, so that silent connections keep nobody out.
 const MAX_HANDSHAKES: usize = 128;
-/// When this many batches wait, connections stop reading.
-const INBOX: usize = 32;
 /// How long a location that stops lets its last messages leave.
 const LINGER: Duration = Duration::from_millis(500);
 
@@ -46,18 +44,19 @@ pub(crate) struct Identity {
 
 /// Dropping it closes every connection.
 pub(crate) struct Exchange {
-    pub inbox: mpsc::Receiver<Batch>,
+    /// Each connection bounds its own share of it.
+    pub inbox: mpsc::UnboundedReceiver<Batch>,
     pub channels: Arc<Channels>,
     _tasks: JoinSet<()>,
     /// Keeps the inbox open, even for a location without peers.
-    _sender: mpsc::Sender<Batch>,
+    _sender: mpsc::UnboundedSender<Batch>,
 }
 
 impl Exchange {
     /// A replica dials those before it in the network, and a client dials all.
     pub fn open(me: Identity, listener: Option<TcpListener>) -> Self {
         let (me, mut tasks) = (Arc::new(me), JoinSet::new());
-        let (sender, inbox) = mpsc::channel(INBOX);
+        let (sender, inbox) = mpsc::unbounded_channel();
         let replicas = me.network.replicas.iter();
         for peer in replicas.take_while(|peer| peer.name != me.name) {
             tasks.spawn(keep_dialling(me.clone(), peer.clone(), sender.clone()));
@@ -92,7 +91,7 @@ async fn in_time(
     done.unwrap_or_else(|_| Err(wire::silence().into()))
 }
 
-async fn keep_dialling(me: Arc<Identity>, peer: Replica, inbox: mpsc::Sender<Batch>) {
+async fn keep_dialling(me: Arc<Identity>, peer: Replica, inbox: mpsc::UnboundedSender<Batch>) {
     let channel = me.channels.open(&peer.name);
     let (mut pause, mut was_connected) = (FIRST_PAUSE, false);
     loop {
@@ -113,7 +112,7 @@ async fn keep_dialling(me: Arc<Identity>, peer: Replica, inbox: mpsc::Sender<Bat
     }
 }
 
-async fn listen(me: Arc<Identity>, listener: TcpListener, inbox: mpsc::Sender<Batch>) {
+async fn listen(me: Arc<Identity>, listener: TcpListener, inbox: mpsc::UnboundedSender<Batch>) {
     let (mut handshakes, mut connections) = (JoinSet::new(), JoinSet::new());
     let mut oldest_first = VecDeque::<AbortHandle>::new();
     let mut throttle = Throttle::default();

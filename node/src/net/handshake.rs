@@ -31,8 +31,6 @@ pub(super) struct Connection {
     pub stream: Box<dyn Stream>,
     pub frames: Frames,
     pub channel: Arc<Channel>,
-    /// The peer's.
-    pub incarnation: u64,
     /// Its place among the connections of its channel.
     pub number: u64,
 }
@@ -292,7 +290,6 @@ impl Talk {
             stream: self.stream,
             frames: self.frames,
             channel,
-            incarnation: theirs.incarnation,
             number,
         })
     }

@@ -11,7 +11,7 @@ mod pump;
 mod tls;
 mod wire;
 
-pub(crate) use channel::{Batch, Channel, Channels, Progress};
+pub(crate) use channel::{Arrived, Batch, Channel, Channels, Progress};
 pub use channel::{Link, PeerStatus};
 pub(crate) use exchange::{Exchange, Identity, Role};
 pub(crate) use outbox::Backlog;

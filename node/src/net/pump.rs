@@ -3,10 +3,10 @@
 use std::convert::Infallible;
 use std::io;
 use std::sync::{Arc, MutexGuard};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 use tokio::time::MissedTickBehavior;
 
 use super::channel::{Batch, Channel, Link, State};
@@ -16,19 +16,19 @@ use super::wire::{self, Frames, MAX_FRAME, Parcel};
 /// A confirmation waits at most this long for a message to ride on.
 const TICK: Duration = Duration::from_millis(50);
 const TICKS_PER_HEARTBEAT: u32 = 20;
+/// A connection stops reading while this many of its bytes wait to be taken.
+const READ_AHEAD: usize = 256 << 10;
 
 /// One connection's claim on a channel.
 struct Pump {
     channel: Arc<Channel>,
-    incarnation: u64,
     number: u64,
 }
 
-pub(super) async fn run(connection: Connection, inbox: mpsc::Sender<Batch>) {
+pub(super) async fn run(connection: Connection, inbox: mpsc::UnboundedSender<Batch>) {
     let (reader, writer) = tokio::io::split(connection.stream);
     let pump = Pump {
         channel: connection.channel,
-        incarnation: connection.incarnation,
         number: connection.number,
     };
     let Err(error) = tokio::select! {
@@ -55,19 +55,22 @@ impl Pump {
         &self,
         mut stream: impl AsyncRead + Unpin,
         mut frames: Frames,
-        inbox: mpsc::Sender<Batch>,
+        inbox: mpsc::UnboundedSender<Batch>,
     ) -> io::Result<Infallible> {
+        let room = Arc::new(Semaphore::new(READ_AHEAD));
         loop {
             let parcel = Parcel::parse(frames.next(&mut stream, MAX_FRAME).await?)?;
             self.state()?.acknowledge(parcel.confirmed)?;
-            if parcel.count > 0 {
-                let batch = Batch {
-                    channel: self.channel.clone(),
-                    arrival: Instant::now(),
-                    incarnation: self.incarnation,
+            if !parcel.messages.is_empty() {
+                let size = (parcel.messages.len() + size_of::<Batch>()).min(READ_AHEAD);
+                let granted = room.clone().acquire_many_owned(size as u32).await;
+                let granted = granted.map_err(io::Error::other)?;
+                let taken = inbox.send(Batch::new(
+                    self.channel.clone(),
+                    self.number,
                     parcel,
-                };
-                let taken = inbox.send(batch).await;
+                    granted,
+                ));
                 taken.map_err(|_| io::Error::other("this location is stopping"))?;
             }
         }

@@ -62,7 +62,6 @@ impl<'a> Iterator for Messages<'a> {
 pub(super) struct Parcel {
     pub confirmed: u64,
     pub first: u64,
-    pub count: u64,
     pub messages: Bytes,
 }
 
@@ -79,7 +78,6 @@ impl Parcel {
         Ok(Self {
             confirmed,
             first,
-            count,
             messages: frame,
         })
     }

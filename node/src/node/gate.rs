@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bisim_ir::{Direction, Event, HeaderTable, ValueRef};
 
-use crate::net::Channel;
+use crate::net::Arrived;
 use crate::throttle::tame;
 
 pub(super) struct Gate {
@@ -15,12 +15,8 @@ pub(super) struct Gate {
 
 impl Gate {
     /// The error says why not.
-    pub fn admit<'m>(
-        &self,
-        from: &'m Channel,
-        header: &'m [u8],
-        body: &'m [u8],
-    ) -> Result<Event<'m>, String> {
+    pub fn admit<'m>(&self, message: &Arrived<'m>) -> Result<Event<'m>, String> {
+        let &Arrived { from, header, body } = message;
         let sender = &*from.name;
         let header = str::from_utf8(header).map_err(|_| "its header is not UTF-8")?;
         if self

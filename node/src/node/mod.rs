@@ -1,6 +1,7 @@
 //! One replica, on a thread of its own: evaluators cannot move between threads, and the log blocks.
 
 mod gate;
+mod lanes;
 mod metrics;
 mod recorder;
 mod recovery;
@@ -66,9 +67,9 @@ impl Node {
                 .build();
             let runtime = runtime.map_err(Error::Thread)?;
             let ended = runtime.block_on(async {
-                let (server, status) = open(settings).await?;
+                let (server, status) = open(settings, inputs).await?;
                 let _ = started.send(status);
-                server.run(ordered, inputs).await
+                server.run(ordered).await
             });
             // A name server that does not answer must not hold the node up.
             runtime.shutdown_background();
@@ -135,7 +136,10 @@ fn join(thread: JoinHandle<Result<(), Error>>) -> Result<(), Error> {
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-async fn open(settings: Settings) -> Result<(Server, watch::Receiver<Status>), Error> {
+async fn open(
+    settings: Settings,
+    inputs: mpsc::Receiver<Message>,
+) -> Result<(Server, watch::Receiver<Status>), Error> {
     let (network, location) = (&settings.network, &settings.location);
     let index = network.position(location);
     let index = index.ok_or_else(|| Error::Settings(format!("`{location}` is not a replica")))?;
@@ -203,7 +207,7 @@ async fn open(settings: Settings) -> Result<(Server, watch::Receiver<Status>), E
     };
     let exchange = Exchange::open(me, Some(listener));
     Ok((
-        Server::new(&settings, recovered, exchange, latency, publisher),
+        Server::new(&settings, recovered, exchange, inputs, latency, publisher),
         status,
     ))
 }

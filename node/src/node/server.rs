@@ -12,6 +12,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::MissedTickBehavior;
 
 use super::gate::Gate;
+use super::lanes::Lanes;
 use super::recorder::Recorder;
 use super::recovery::{self, Recovered};
 use super::replica::Replica;
@@ -24,8 +25,10 @@ use crate::{Error, Link};
 
 /// How often it publishes its status, and logs what peers have confirmed.
 const TICK: Duration = Duration::from_millis(100);
-/// A turn stops taking from each of its sources at about this many messages, so that none starves the others.
-const TURN: usize = 1024;
+/// A turn takes no further step after this long, so that outputs and heartbeats leave however much waits.
+const TURN: Duration = Duration::from_millis(5);
+/// Work in hand goes before new work, which keeps a protocol's open instances few. New work gets one round in this many anyway.
+const ROUNDS_PER_INPUT: u64 = 64;
 
 pub(super) struct Server {
     owner: Owner,
@@ -35,11 +38,17 @@ pub(super) struct Server {
     /// What the log says of each channel.
     logged: BTreeMap<Arc<str>, Progress>,
     exchange: Exchange,
+    from_replicas: Lanes,
+    from_clients: Lanes,
+    /// What the operator gives it, and one of those that was taken off the queue.
+    inputs: mpsc::Receiver<Message>,
+    next_input: Option<Message>,
     gate: Gate,
     rotor: Rotor,
     clock: Clock,
-    /// The channel and the arrival of each batch of this turn.
+    /// The channel and the arrival of each batch that this turn has finished.
     taken: Vec<(Arc<Channel>, Instant)>,
+    rounds: u64,
     steps_at_tick: u64,
     latency: Histogram,
     status: watch::Sender<Status>,
@@ -81,6 +90,7 @@ impl Server {
         settings: &Settings,
         recovered: Recovered,
         exchange: Exchange,
+        inputs: mpsc::Receiver<Message>,
         latency: Histogram,
         status: watch::Sender<Status>,
     ) -> Self {
@@ -98,6 +108,10 @@ impl Server {
                 .map(|channel| (channel.name.clone(), channel.progress()))
                 .collect(),
             exchange,
+            from_replicas: Lanes::default(),
+            from_clients: Lanes::default(),
+            inputs,
+            next_input: None,
             gate: Gate {
                 table: settings.schema.table().cloned(),
                 allowed: settings.allowed.clone(),
@@ -105,6 +119,7 @@ impl Server {
             rotor: Rotor::new(settings, replica.steps),
             clock: Clock::no_earlier_than(replica.clock),
             taken: Vec::new(),
+            rounds: 0,
             steps_at_tick: replica.steps,
             replica,
             latency,
@@ -116,12 +131,8 @@ impl Server {
         server
     }
 
-    pub async fn run(
-        mut self,
-        orders: watch::Receiver<Order>,
-        inputs: mpsc::Receiver<Message>,
-    ) -> Result<(), Error> {
-        let served = self.serve(orders, inputs).await;
+    pub async fn run(mut self, orders: watch::Receiver<Order>) -> Result<(), Error> {
+        let served = self.serve(orders).await;
         self.publish();
         let flushed = self
             .replica
@@ -134,26 +145,30 @@ impl Server {
         served.and(flushed)
     }
 
-    async fn serve(
-        &mut self,
-        mut orders: watch::Receiver<Order>,
-        mut inputs: mpsc::Receiver<Message>,
-    ) -> Result<Order, Error> {
+    async fn serve(&mut self, mut orders: watch::Receiver<Order>) -> Result<Order, Error> {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
+            let has_work = self.has_work();
+            if has_work {
+                // Connections share this thread, and would otherwise never run.
+                tokio::task::yield_now().await;
+            }
             tokio::select! {
                 biased;
                 _ = orders.changed() => break,
                 _ = ticks.tick() => self.tick()?,
                 successors = self.rotor.ready() => self.rotate(successors)?,
-                Some(batch) = self.exchange.inbox.recv() => self.turn(Some(batch), None, &mut inputs)?,
-                Some(input) = inputs.recv() => self.turn(None, Some(input), &mut inputs)?,
-                () = self.clock.reach(self.replica.next_due()) => self.turn(None, None, &mut inputs)?,
-            }
-            // Connections share this thread, and a node with work in hand would never let them run.
-            if self.is_due() || !inputs.is_empty() || !self.exchange.inbox.is_empty() {
-                tokio::task::yield_now().await;
+                () = future::ready(()), if has_work => self.turn()?,
+                Some(batch) = self.exchange.inbox.recv() => {
+                    self.sort(batch);
+                    self.turn()?;
+                }
+                Some(input) = self.inputs.recv() => {
+                    self.next_input = Some(input);
+                    self.turn()?;
+                }
+                () = self.clock.reach(self.replica.next_due()) => self.turn()?,
             }
         }
         let order = *orders.borrow();
@@ -168,50 +183,84 @@ impl Server {
         Ok(order)
     }
 
-    fn turn(
-        &mut self,
-        mut batch: Option<Batch>,
-        input: Option<Message>,
-        inputs: &mut mpsc::Receiver<Message>,
-    ) -> Result<(), Error> {
+    fn has_work(&self) -> bool {
+        let is_idle = self.from_replicas.is_empty()
+            && self.from_clients.is_empty()
+            && self.exchange.inbox.is_empty();
+        !is_idle || self.is_due() || !self.inputs.is_empty()
+    }
+
+    fn sort(&mut self, batch: Batch) {
+        match batch.channel.is_replica {
+            true => self.from_replicas.push(batch),
+            false => self.from_clients.push(batch),
+        }
+    }
+
+    fn turn(&mut self) -> Result<(), Error> {
+        let start = Instant::now();
         self.replica.clock = self.clock.now();
         self.log(&Record::Clock(self.replica.clock));
-        let mut count = 0;
-        while count < TURN
-            && let Some(batch) = batch.take().or_else(|| self.exchange.inbox.try_recv().ok())
-        {
-            for (header, body) in batch.take() {
-                count += 1;
-                match self.gate.admit(&batch.channel, header, body) {
-                    Ok(event) => self.step(event)?,
-                    Err(why) => {
-                        self.refused += 1;
-                        self.throttle.warn(format!(
-                            "dropped a message from {}: {why}",
-                            batch.channel.name
-                        ));
-                    }
-                }
+        while let Ok(batch) = self.exchange.inbox.try_recv() {
+            self.sort(batch);
+        }
+        loop {
+            self.rounds += 1;
+            let mut went = self.fire()? | self.take(|server| &mut server.from_replicas)?;
+            if !went || self.rounds.is_multiple_of(ROUNDS_PER_INPUT) || self.next_input.is_some() {
+                went |= self.take(|server| &mut server.from_clients)? | self.take_input()?;
             }
-            self.taken.push((batch.channel, batch.arrival));
-        }
-        let waiting = std::iter::from_fn(|| inputs.try_recv().ok());
-        for input in input.into_iter().chain(waiting).take(TURN) {
-            count += 1;
-            self.step(input.event())?;
-        }
-        // A step often sends itself a message or two, and those must keep pace.
-        for _ in 0..TURN.max(4 * count) {
-            if !self.is_due() {
+            if !went || start.elapsed() > TURN {
                 break;
             }
-            self.log(&Record::Fire);
-            self.replica.fire()?;
         }
         self.commit()?;
         self.rotor
             .consider(&self.status.borrow().seating, self.replica.steps);
         self.consider_snapshot()
+    }
+
+    /// This and the next two say whether they found anything to do.
+    fn fire(&mut self) -> Result<bool, Error> {
+        if !self.is_due() {
+            return Ok(false);
+        }
+        self.log(&Record::Fire);
+        self.replica.fire().map(|()| true)
+    }
+
+    fn take(&mut self, lanes: fn(&mut Self) -> &mut Lanes) -> Result<bool, Error> {
+        let Some(mut lane) = lanes(self).lend() else {
+            return Ok(false);
+        };
+        if let Some(arrived) = lane[0].take() {
+            match self.gate.admit(&arrived) {
+                Ok(event) => self.step(event)?,
+                Err(why) => {
+                    self.refused += 1;
+                    self.throttle.warn(format!(
+                        "dropped a message from {}: {why}",
+                        arrived.from.name
+                    ));
+                }
+            }
+        }
+        let finished = lane.pop_front_if(|batch| batch.is_empty());
+        self.taken
+            .extend(finished.map(|batch| (batch.channel, batch.arrival)));
+        lanes(self).take_back(lane);
+        Ok(true)
+    }
+
+    fn take_input(&mut self) -> Result<bool, Error> {
+        match self
+            .next_input
+            .take()
+            .or_else(|| self.inputs.try_recv().ok())
+        {
+            Some(input) => self.step(input.event()).map(|()| true),
+            None => Ok(false),
+        }
     }
 
     fn is_due(&self) -> bool {
