@@ -1,4 +1,5 @@
 mod commands;
+mod deploy;
 mod diff;
 mod errors;
 mod files;

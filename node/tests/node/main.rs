@@ -1,0 +1,5 @@
+mod links;
+mod power;
+mod storage;
+mod strangers;
+mod support;
