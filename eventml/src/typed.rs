@@ -225,7 +225,7 @@ pub enum ExprKind {
 }
 
 /// The ways to make an event class. Each comment shows the operands in order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Combinator {
     /// `m'base`.
     Base(MessageId),
@@ -264,7 +264,7 @@ pub enum Combinator {
 }
 
 /// The kinds of [`Combinator::Compose`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Composition {
     /// `oo` or `O`: the function takes each input's whole bag, not one value from each.
     pub whole_bags: bool,

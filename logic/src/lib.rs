@@ -1,6 +1,7 @@
 //! The Logic of Events: what a class means, as a function of the history. See `docs/oracle.md`.
 
 mod formulas;
+pub mod monitor;
 mod oracle;
 
 pub use formulas::formulas;

@@ -5,22 +5,40 @@ use std::cell::Cell;
 use super::{Answer, Silence};
 
 /// About one unit for an expression, a class, or an element or word that is visited or copied.
-const WORK: usize = 10_000_000;
+pub const WORK: usize = 10_000_000;
 
 /// Nested expressions, calls that are not tail calls, classes, and parts of a value.
 const DEPTH: usize = 100_000;
 
 /// What has been used for the current event.
-#[derive(Default)]
 pub struct Budget {
     work: Cell<usize>,
+    most: usize,
     depth: Cell<usize>,
 }
 
+impl Default for Budget {
+    fn default() -> Self {
+        Self::of(WORK)
+    }
+}
+
 impl Budget {
+    pub fn of(most: usize) -> Self {
+        Self {
+            work: Cell::new(0),
+            most,
+            depth: Cell::new(0),
+        }
+    }
+
+    pub fn spent(&self) -> usize {
+        self.work.get()
+    }
+
     pub fn spend(&self, units: usize) -> Answer<()> {
         self.work.set(self.work.get().saturating_add(units));
-        if self.work.get() > WORK {
+        if self.work.get() > self.most {
             return Err(Silence::Limit);
         }
         Ok(())

@@ -6,7 +6,7 @@
 use std::iter::once;
 use std::rc::Rc;
 
-use bisim_eventml::typed::{Combinator, Composition};
+use bisim_eventml::typed::{Combinator, Composition, GlobalId};
 
 use super::Answer;
 use super::expressions::Evaluator;
@@ -19,8 +19,8 @@ pub struct Message<'a> {
 }
 
 pub struct Class<'a> {
-    form: Form,
-    operands: Vec<Value<'a>>,
+    pub form: Form,
+    pub operands: Vec<Value<'a>>,
 }
 
 #[derive(Clone, Copy)]
@@ -28,6 +28,8 @@ pub enum Form {
     Combinator(Combinator),
     /// `Threshold-Combinator R X i acc f`.
     Threshold,
+    /// The first operand, which is this definition given the others. Only a monitor asks for names.
+    Named(GlobalId),
 }
 
 impl<'a> Class<'a> {
@@ -37,7 +39,7 @@ impl<'a> Class<'a> {
 }
 
 /// What a class observes at one event, in no particular order. It may hold functions and classes.
-type Bag<'a> = Vec<Value<'a>>;
+pub type Bag<'a> = Vec<Value<'a>>;
 
 /// A class on one history, with a memo.
 ///
@@ -103,8 +105,10 @@ impl<'a> Observer<'a> {
         use Combinator::*;
         let (class, k) = (self.class.clone(), history.len());
         let (latest, earlier) = history.split_last().ok_or_else(ill_typed)?;
-        let Form::Combinator(combinator) = class.form else {
-            return self.threshold(evaluator, history);
+        let combinator = match class.form {
+            Form::Combinator(combinator) => combinator,
+            Form::Threshold => return self.threshold(evaluator, history),
+            Form::Named(_) => return self.operand(0, evaluator, history),
         };
         Ok(match (combinator, &class.operands[..]) {
             (Base(message) | From(message), _)
@@ -173,10 +177,7 @@ impl<'a> Observer<'a> {
             }
 
             (At, [_, locations])
-                if evaluator
-                    .budget
-                    .find(locations, &evaluator.here)?
-                    .is_empty() =>
+                if evaluator.budget.find(locations, &evaluator.here)?.is_none() =>
             {
                 Bag::new()
             }
@@ -256,17 +257,7 @@ impl<'a> Observer<'a> {
                 inputs.push(input);
             }
         }
-        let mut applied = vec![evaluator.call_here(&class.operands[0], &[])?];
-        for input in &inputs {
-            let choices = applied
-                .iter()
-                .flat_map(|function| input.iter().map(move |value| (function, value)));
-            applied = choices
-                .map(|(function, value)| evaluator.call(function, &[value]))
-                .collect::<Answer<_>>()?;
-        }
-        let bags = applied.iter().map(|bag| evaluator.budget.elements(bag));
-        Ok(bags.collect::<Answer<Vec<_>>>()?.concat())
+        evaluator.composed(&class.operands[0], &inputs)
     }
 
     /// `S(k)` of `State(i, t1, X1, ..., tn, Xn)`, where `history` has `k` events, perhaps none.
@@ -332,15 +323,34 @@ impl<'a> Observer<'a> {
 }
 
 impl<'a> Evaluator<'a> {
+    /// The union of the bags that `function` gives for every choice of one value from each input.
+    pub fn composed(&mut self, function: &Value<'a>, inputs: &[Bag<'a>]) -> Answer<Bag<'a>> {
+        let mut applied = vec![self.call_here(function, &[])?];
+        for input in inputs {
+            let choices = applied
+                .iter()
+                .flat_map(|function| input.iter().map(move |value| (function, value)));
+            applied = choices
+                .map(|(function, value)| self.call(function, &[value]))
+                .collect::<Answer<_>>()?;
+        }
+        let bags = applied.iter().map(|bag| self.budget.elements(bag));
+        Ok(bags.collect::<Answer<Vec<_>>>()?.concat())
+    }
+
     /// Calls a function that takes the location first.
-    fn call_here(&mut self, function: &Value<'a>, arguments: &[&Value<'a>]) -> Answer<Value<'a>> {
+    pub fn call_here(
+        &mut self,
+        function: &Value<'a>,
+        arguments: &[&Value<'a>],
+    ) -> Answer<Value<'a>> {
         let here = self.here.clone();
         let arguments: Vec<_> = once(&here).chain(arguments.iter().copied()).collect();
         self.call(function, &arguments)
     }
 
     /// The same, for a function that gives a bag.
-    fn bag_here(&mut self, function: &Value<'a>, arguments: &[&Value<'a>]) -> Answer<Bag<'a>> {
+    pub fn bag_here(&mut self, function: &Value<'a>, arguments: &[&Value<'a>]) -> Answer<Bag<'a>> {
         let bag = self.call_here(function, arguments)?;
         self.budget.elements(&bag)
     }

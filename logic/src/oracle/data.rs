@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::iter::successors;
+use std::ops::Range;
 
 use bisim_ir::value::{Token, Tokens, Writer};
 use num_bigint::BigInt;
@@ -13,6 +14,14 @@ use super::value::{Collection, Value, ill_typed};
 /// The size of an integer, as work.
 pub fn words(number: &BigInt) -> usize {
     number.iter_u64_digits().len()
+}
+
+/// What `member` is ordered by in `collection`.
+fn key_of<'v, 'a>(collection: &Value<'a>, member: &'v Value<'a>) -> Answer<&'v Value<'a>> {
+    match collection {
+        Value::Collection(Collection::Map, _) => Ok(&member.as_pair()?.0),
+        _ => Ok(member),
+    }
 }
 
 impl Budget {
@@ -43,12 +52,11 @@ impl Budget {
                 }
                 Ok(a.len().cmp(&b.len()))
             }
+            (Value::Unknown(_), _) | (_, Value::Unknown(_)) => {
+                self.compare(&a.known()?, &b.known()?)
+            }
             _ => Err(ill_typed()),
         })
-    }
-
-    pub fn equal<'a>(&self, a: &Value<'a>, b: &Value<'a>) -> Answer<bool> {
-        self.compare(a, b).map(Ordering::is_eq)
     }
 
     /// How many of `items` equal `wanted`.
@@ -62,7 +70,8 @@ impl Budget {
     /// A copy of the elements of a list, or of those of a collection in ascending order.
     pub fn elements<'a>(&self, value: &Value<'a>) -> Answer<Vec<Value<'a>>> {
         let elements: Vec<_> = match value {
-            Value::Collection(_, members) => members.to_vec(),
+            Value::Collection(_, members) => members.iter().cloned().collect(),
+            Value::Unknown(_) => self.elements(&value.known()?)?,
             list => successors(list.as_cell(), |(_, tail)| tail.as_cell())
                 .map(|(head, _)| head.clone())
                 .collect(),
@@ -107,22 +116,14 @@ impl Budget {
         ))
     }
 
-    /// The members of `collection` below `key`, those at it, and those above it.
-    pub fn around<'v, 'a>(
-        &self,
-        collection: &'v Value<'a>,
-        key: &Value<'a>,
-    ) -> Answer<[&'v [Value<'a>]; 3]> {
+    /// Where the members of `collection` at `key` are, or would be.
+    pub fn range<'a>(&self, collection: &Value<'a>, key: &Value<'a>) -> Answer<Range<usize>> {
         let members = collection.members()?;
-        let first_that = |is_past: fn(Ordering) -> bool| {
-            let (mut low, mut high) = (0, members.len());
+        let first_that = |mut low: usize, is_past: fn(Ordering) -> bool| {
+            let mut high = members.len();
             while low < high {
                 let middle = low.midpoint(high);
-                let found = match collection {
-                    Value::Collection(Collection::Map, _) => &members[middle].as_pair()?.0,
-                    _ => &members[middle],
-                };
-                if is_past(self.compare(found, key)?) {
+                if is_past(self.compare(key_of(collection, members.at(middle))?, key)?) {
                     high = middle;
                 } else {
                     low = middle + 1;
@@ -130,17 +131,33 @@ impl Budget {
             }
             Answer::Ok(low)
         };
-        let (start, end) = (first_that(Ordering::is_ge)?, first_that(Ordering::is_gt)?);
-        Ok([&members[..start], &members[start..end], &members[end..]])
+        let start = first_that(0, Ordering::is_ge)?;
+        Ok(start..first_that(start, Ordering::is_gt)?)
     }
 
-    /// The members of `collection` at `key`.
+    /// The same for a question, whose key may hold variables.
+    pub fn matching<'a>(&self, collection: &Value<'a>, key: &Value<'a>) -> Answer<Range<usize>> {
+        if !self.is_open(key)? {
+            return self.range(collection, key);
+        }
+        let mut found = 0..0;
+        for (index, member) in collection.members()?.iter().enumerate() {
+            if self.equal(key_of(collection, member)?, key)? {
+                found = index - found.len()..index + 1;
+            }
+        }
+        Ok(found)
+    }
+
+    /// A member of `collection` at `key`.
     pub fn find<'v, 'a>(
         &self,
         collection: &'v Value<'a>,
         key: &Value<'a>,
-    ) -> Answer<&'v [Value<'a>]> {
-        Ok(self.around(collection, key)?[1])
+    ) -> Answer<Option<&'v Value<'a>>> {
+        let members = collection.members()?;
+        let first = self.matching(collection, key)?.next();
+        Ok(first.map(|index| members.at(index)))
     }
 
     /// `collection` with `new` in place of its members at `key`.
@@ -150,15 +167,25 @@ impl Budget {
         key: &Value<'a>,
         new: &[Value<'a>],
     ) -> Answer<Value<'a>> {
-        let Value::Collection(kind, members) = collection else {
-            return Err(ill_typed());
-        };
-        self.spend(members.len())?;
-        let [below, _, above] = self.around(collection, key)?;
-        Ok(Value::Collection(
-            *kind,
-            [below, new, above].concat().into(),
-        ))
+        self.splice(collection, self.range(collection, key)?, new)
+    }
+
+    pub fn splice<'a>(
+        &self,
+        collection: &Value<'a>,
+        range: Range<usize>,
+        new: &[Value<'a>],
+    ) -> Answer<Value<'a>> {
+        match collection {
+            Value::Collection(Collection::Set, _) if range.len() == new.len() => {
+                Ok(collection.clone())
+            }
+            Value::Collection(kind, members) => {
+                self.spend(1 + (members.len() + 1).ilog2() as usize)?;
+                Ok(Value::Collection(*kind, members.spliced(range, new)))
+            }
+            _ => Err(ill_typed()),
+        }
     }
 
     /// Reads one value from the host.
@@ -245,6 +272,7 @@ impl Budget {
                 }
                 writer.token(Token::End);
             }
+            Value::Unknown(_) => part(&value.known()?, writer)?,
             _ => return Err(ill_typed()),
         }
         Ok(())

@@ -5,20 +5,25 @@ use std::rc::Rc;
 
 use bisim_eventml::Configured;
 use bisim_eventml::typed::{
-    Expr, ExprKind, GlobalId, Literal, LocalId, MessageId, Pattern, PatternKind,
+    Expr, ExprKind, GlobalId, Literal, LocalId, MessageId, Pattern, PatternKind, Primitive,
 };
+use bisim_ir::Prim;
 
 use super::Answer;
 use super::budget::Budget;
 use super::classes::{Class, Form};
 use super::data::words;
-use super::value::{Binding, Bound, Builtin, Function, Scope, Value, fault, ill_typed};
+use super::value::{
+    Binding, Bound, Builtin, Function, Proposition, Scope, Value, fault, ill_typed,
+};
 
 /// Evaluates expressions at one location.
 pub struct Evaluator<'a> {
     pub configured: &'a Configured<'a>,
     pub here: Value<'a>,
     pub budget: Budget,
+    /// The definitions whose classes are to be [`Form::Named`], each with its number of arguments.
+    pub named: HashMap<GlobalId, usize>,
     globals: HashMap<GlobalId, Value<'a>>,
 }
 
@@ -34,6 +39,7 @@ impl<'a> Evaluator<'a> {
             configured,
             here: Value::Loc(location.into()),
             budget: Budget::default(),
+            named: HashMap::new(),
             globals: HashMap::new(),
         }
     }
@@ -73,7 +79,7 @@ impl<'a> Evaluator<'a> {
         self.call(test, arguments)?.as_bool()
     }
 
-    fn evaluate(&mut self, expr: &'a Expr, scope: &Scope<'a>) -> Answer<Value<'a>> {
+    pub fn evaluate(&mut self, expr: &'a Expr, scope: &Scope<'a>) -> Answer<Value<'a>> {
         self.nested(|this| this.finish(Next::Evaluate(expr, scope.clone())))
     }
 
@@ -88,7 +94,7 @@ impl<'a> Evaluator<'a> {
         loop {
             self.budget.spend(1)?;
             match next {
-                Next::Done(value) => return Ok(value),
+                Next::Done(value) => return Ok(value.settled()),
                 Next::Evaluate(expr, scope) => next = self.reduce(expr, scope)?,
             }
         }
@@ -154,11 +160,10 @@ impl<'a> Evaluator<'a> {
                 Form::Combinator(*combinator),
                 self.evaluate_all(operands, &scope)?,
             ),
-            // No output can depend on a type or a proposition.
-            ExprKind::TypeArgument
-            | ExprKind::Connective(..)
-            | ExprKind::Quantified(..)
-            | ExprKind::Observes(_) => Value::Unit,
+            ExprKind::TypeArgument => Value::Unit,
+            ExprKind::Connective(..) | ExprKind::Quantified(..) | ExprKind::Observes(_) => {
+                Value::Proposition(Proposition::Written(expr, scope).into())
+            }
         }))
     }
 
@@ -192,7 +197,7 @@ impl<'a> Evaluator<'a> {
         Err(fault("a name is not bound"))
     }
 
-    fn global(&mut self, global: GlobalId) -> Answer<Value<'a>> {
+    pub fn global(&mut self, global: GlobalId) -> Answer<Value<'a>> {
         if let Some(value) = self.globals.get(&global) {
             return Ok(value.clone());
         }
@@ -205,6 +210,10 @@ impl<'a> Evaluator<'a> {
                 expr.ok_or_else(|| fault("a parameter has no value"))?,
                 &None,
             )?
+        };
+        let value = match self.named.get(&global) {
+            Some(&arity) => self.builtin(Builtin::Naming(global, arity), vec![value])?,
+            None => value,
         };
         self.globals.insert(global, value.clone());
         Ok(value)
@@ -232,18 +241,59 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The result of `builtin` if it has all its arguments, and otherwise a function of the others.
-    fn builtin(&mut self, builtin: Builtin<'a>, arguments: Vec<Value<'a>>) -> Answer<Value<'a>> {
+    fn builtin(
+        &mut self,
+        builtin: Builtin<'a>,
+        mut arguments: Vec<Value<'a>>,
+    ) -> Answer<Value<'a>> {
         match builtin {
+            Builtin::Naming(global, arity) if arguments.len() == arity + 1 => {
+                let given: Vec<_> = arguments[1..].iter().collect();
+                arguments[0] = self.call(&arguments[0], &given)?;
+                Ok(Class::value(Form::Named(global), arguments))
+            }
             Builtin::Primitive(primitive) if arguments.len() == primitive.arity() => {
+                self.settle(builtin, &mut arguments)?;
                 self.primitive(primitive, arguments)
             }
             Builtin::Library(definition) if arguments.len() == self.signature(definition).0 => {
+                self.settle(builtin, &mut arguments)?;
                 self.library(definition, &arguments)
             }
             _ => Ok(Value::Function(
                 Function::Builtin(builtin, arguments).into(),
             )),
         }
+    }
+
+    /// Leaves a variable among `arguments` only if `builtin` does no more than compare it or pass it on.
+    fn settle(&self, builtin: Builtin<'a>, arguments: &mut [Value<'a>]) -> Answer<()> {
+        use Prim::{BagCount, Eq, Inl, Inr, Le, Lt, MapGet, SetHas};
+        use Primitive::*;
+        for argument in arguments {
+            if !matches!(argument, Value::Unknown(_)) {
+                continue;
+            }
+            let takes_variables = match builtin {
+                Builtin::Primitive(Core(prim) | Rotated(prim)) => {
+                    matches!(prim, Eq | Lt | Le | Inl | Inr | SetHas | MapGet | BagCount)
+                }
+                Builtin::Primitive(Send(sending)) => !sending.is_broadcast,
+                Builtin::Primitive(other) => {
+                    matches!(other, NotEqual | Identity | Construct(_) | Message(_))
+                }
+                Builtin::Library(definition) => {
+                    let name = definition.name.as_str();
+                    name.contains("member") || name == "eqof" || name == "map-get"
+                }
+                Builtin::Naming(..) => true,
+            };
+            *argument = match takes_variables {
+                true => argument.clone().settled(),
+                false => argument.known()?,
+            };
+        }
+        Ok(())
     }
 
     fn force(&mut self, value: &Value<'a>) -> Answer<Value<'a>> {
@@ -259,7 +309,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Matches a pattern that cannot fail.
-    fn bind(
+    pub fn bind(
         &mut self,
         pattern: &Pattern,
         value: &Value<'a>,
@@ -286,6 +336,7 @@ impl<'a> Evaluator<'a> {
                 this.matches(pattern, &value, scope)
             }
             (PatternKind::Literal(literal), _) => this.budget.equal(&this.literal(literal)?, value),
+            (_, Value::Unknown(_)) => this.matches(pattern, &value.known()?, scope),
             (
                 PatternKind::Pair(first, second) | PatternKind::Cons(first, second),
                 Value::Pair(halves),

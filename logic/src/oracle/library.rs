@@ -11,7 +11,7 @@ use num_bigint::BigInt;
 
 use super::classes::{Class, Form};
 use super::expressions::Evaluator;
-use super::value::{Collection, Value};
+use super::value::{Builtin, Collection, Proposition, Value, ill_typed};
 use super::{Answer, Silence};
 
 /// A call of `reduce` or `list_ind`.
@@ -22,6 +22,12 @@ pub struct Fold<'a> {
     function: Value<'a>,
     /// Whether `function` takes the tail as well as the result for it.
     takes_tail: bool,
+}
+
+impl<'a> Fold<'a> {
+    pub fn parts(&self) -> [&Value<'a>; 3] {
+        [&self.list, &self.for_empty, &self.function]
+    }
 }
 
 impl<'a> Evaluator<'a> {
@@ -38,11 +44,16 @@ impl<'a> Evaluator<'a> {
     /// The result of a name of the library, given all its arguments.
     pub fn library(
         &mut self,
-        definition: &Definition,
+        definition: &'a Definition,
         arguments: &[Value<'a>],
     ) -> Answer<Value<'a>> {
-        if let Some(Constructor::Prop | Constructor::Deq) = self.signature(definition).1 {
-            return Ok(Value::Unit);
+        match self.signature(definition).1 {
+            Some(Constructor::Deq) => return Ok(Value::Unit),
+            Some(Constructor::Prop) => {
+                let applied = Proposition::Applied(Builtin::Library(definition), arguments.into());
+                return Ok(Value::Proposition(applied.into()));
+            }
+            _ => {}
         }
         let class = |form| Class::value(form, arguments.to_vec());
         let fold =
@@ -91,7 +102,8 @@ impl<'a> Evaluator<'a> {
             }
             ("bl-exists", [list, test]) => Value::Bool(self.position(list, test, true)?.is_some()),
             ("bl-all", [list, test]) => Value::Bool(self.position(list, test, false)?.is_none()),
-            ("deq-member" | "bag-deq-member", [_, x, all]) | ("int-list-member", [x, all]) => {
+            ("deq-member" | "bag-deq-member", [_, x, all])
+            | ("int-list-member" | "member'", [x, all]) => {
                 Value::Bool(self.budget.count(x, &self.budget.elements(all)?)? > 0)
             }
             ("list-diff", [_, list, unwanted]) => self.difference(list, unwanted)?,
@@ -158,13 +170,13 @@ impl<'a> Evaluator<'a> {
                 }
                 map
             }
-            ("map-member", [key, map]) => Value::Bool(!self.budget.find(map, key)?.is_empty()),
+            ("map-member", [key, map]) => Value::Bool(self.budget.find(map, key)?.is_some()),
             ("map-get", [default, key, map]) => match self.budget.find(map, key)? {
-                [] => default.clone(),
-                [entry, ..] => entry.as_pair()?.1.clone(),
+                None => default.clone(),
+                Some(entry) => entry.as_pair()?.1.clone(),
             },
             ("map-add'", [key, value, map]) => match self.budget.find(map, key)? {
-                [] => self.core(Prim::MapPut, &[map.clone(), key.clone(), value.clone()])?,
+                None => self.core(Prim::MapPut, &[map.clone(), key.clone(), value.clone()])?,
                 _ => map.clone(),
             },
 
@@ -175,12 +187,24 @@ impl<'a> Evaluator<'a> {
                 class(Form::Combinator(Combinator::Memory))
             }
             ("Threshold-Combinator", _) => class(Form::Threshold),
+            // Only the library's propositions use these, and no program can look at a proposition.
+            ("is-prefix'" | "is-subsequence'", _) => self.as_written(definition, arguments)?,
             (name, _) => {
                 return Err(Silence::Fault(format!(
                     "the oracle does not define `{name}`"
                 )));
             }
         })
+    }
+
+    /// The result of a name of the library, by the front end's own definition.
+    pub fn as_written(
+        &mut self,
+        definition: &'a Definition,
+        arguments: &[Value<'a>],
+    ) -> Answer<Value<'a>> {
+        let function = self.evaluate(definition.body.expr().ok_or_else(ill_typed)?, &None)?;
+        self.call(&function, &arguments.iter().collect::<Vec<_>>())
     }
 
     /// The result for the tail is computed only if the function uses it.

@@ -1,13 +1,15 @@
 //! Says what a specification outputs, from the definitions alone. It works on the typed syntax tree, and
 //! shares neither the lowering, the library's code nor any evaluator with the programs that it judges.
 
-mod budget;
-mod classes;
+pub(crate) mod budget;
+pub(crate) mod classes;
 mod data;
-mod expressions;
+pub(crate) mod expressions;
 mod library;
+pub(crate) mod members;
 mod primitives;
-mod value;
+pub(crate) mod unknown;
+pub(crate) mod value;
 
 use bisim_eventml::{Config, Configured, Error, Spec};
 use bisim_ir::{Event, Output};
@@ -28,7 +30,7 @@ pub enum Silence {
     Limit,
 }
 
-type Answer<T> = Result<T, Silence>;
+pub(crate) type Answer<T> = Result<T, Silence>;
 
 /// The meaning of a specification's `main`.
 #[derive(Debug)]

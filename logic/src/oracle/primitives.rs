@@ -10,7 +10,7 @@ use num_integer::Integer;
 use super::Answer;
 use super::data::words;
 use super::expressions::Evaluator;
-use super::value::{Collection, Value, fault, ill_typed};
+use super::value::{Builtin, Collection, Proposition, Value, fault, ill_typed};
 
 impl<'a> Evaluator<'a> {
     /// The result of `primitive`, given all its arguments.
@@ -63,7 +63,13 @@ impl<'a> Evaluator<'a> {
             (Directed, [delay, to, message]) => directed(delay, to, message),
             (Send(sending), [to, body]) => self.send(sending, &Value::int(0), to, body)?,
             (Send(sending), [delay, to, body]) => self.send(sending, delay, to, body)?,
-            (Decider | Assert | Not | Before | LocallyBefore, _) => Value::Unit,
+            (Decider, _) => Value::Unit,
+            (Assert, [truth]) => truth.clone(),
+            (Not | Before | LocallyBefore, _) => Value::Proposition(
+                Proposition::Applied(Builtin::Primitive(primitive), arguments).into(),
+            ),
+            // An event is a number and a location.
+            (Location, [event]) => event.as_pair()?.1.clone(),
             _ => return Err(ill_typed()),
         })
     }
@@ -82,8 +88,7 @@ impl<'a> Evaluator<'a> {
                 })
             }
             (Mul, [a, b]) => self.quadratic(a, b, |a, b| a * b)?,
-            (Lt, [a, b]) => Value::Bool(budget.compare(a, b)?.is_lt()),
-            (Le, [a, b]) => Value::Bool(budget.compare(a, b)?.is_le()),
+            (Lt | Le, [a, b]) => Value::Bool(budget.less(a, b, operation == Le)?),
             (Eq, [a, b]) => Value::Bool(budget.equal(a, b)?),
             (Not, [a]) => Value::Bool(!a.as_bool()?),
             (Pair, [a, b]) => Value::pair(a.clone(), b.clone()),
@@ -99,21 +104,24 @@ impl<'a> Evaluator<'a> {
             (BagSize | SetSize | MapSize, [all]) => Value::int(all.members()?.len()),
             (BagAppend, [a, b]) => Value::Collection(
                 Collection::Bag,
-                budget.merged(a.members()?, b.members()?)?.into(),
+                budget
+                    .merged(&budget.elements(a)?, &budget.elements(b)?)?
+                    .into(),
             ),
             (BagAdd, [bag, x]) => {
-                budget.replace(bag, x, &[budget.find(bag, x)?, from_ref(x)].concat())?
+                let end = budget.range(bag, x)?.end;
+                budget.splice(bag, end..end, from_ref(x))?
             }
-            (BagCount, [bag, x]) => Value::int(budget.find(bag, x)?.len()),
+            (BagCount, [bag, x]) => Value::int(budget.matching(bag, x)?.len()),
             (BagRemove | SetRemove | MapRemove, [all, key]) => budget.replace(all, key, &[])?,
             (SetAdd, [set, x]) => budget.replace(set, x, from_ref(x))?,
-            (SetHas, [set, x]) => Value::Bool(!budget.find(set, x)?.is_empty()),
+            (SetHas, [set, x]) => Value::Bool(budget.find(set, x)?.is_some()),
             (MapPut, [map, key, value]) => {
                 budget.replace(map, key, &[Value::pair(key.clone(), value.clone())])?
             }
             (MapGet, [map, key]) => match budget.find(map, key)? {
-                [] => Value::Inr(Value::Unit.into()),
-                [entry, ..] => Value::Inl(entry.as_pair()?.1.clone().into()),
+                None => Value::Inr(Value::Unit.into()),
+                Some(entry) => Value::Inl(entry.as_pair()?.1.clone().into()),
             },
             _ => return Err(ill_typed()),
         })

@@ -4,16 +4,18 @@ use std::cell::OnceCell;
 use std::ops::Deref;
 use std::rc::Rc;
 
-use bisim_eventml::typed::{Definition, Expr, LocalId, Pattern, Primitive};
+use bisim_eventml::typed::{Definition, Expr, GlobalId, LocalId, Pattern, Primitive};
 use num_bigint::BigInt;
 
 use super::classes::Class;
 use super::library::Fold;
+use super::members::Members;
+use super::unknown::Variable;
 use super::{Answer, Silence};
 
 #[derive(Clone)]
 pub enum Value<'a> {
-    /// Also the empty list, and whatever says nothing: a decider, a type, a proposition.
+    /// Also the empty list, and whatever says nothing: a decider or a type.
     Unit,
     Bool(bool),
     Int(Rc<BigInt>),
@@ -24,11 +26,22 @@ pub enum Value<'a> {
     Inl(Shared<Value<'a>>),
     Inr(Shared<Value<'a>>),
     /// The elements in ascending order. Those of a map are pairs, ordered by their first halves.
-    Collection(Collection, Shared<Vec<Value<'a>>>),
+    Collection(Collection, Shared<Members<'a>>),
     Function(Shared<Function<'a>>),
     Class(Shared<Class<'a>>),
     /// The result of a right fold for the tail. Only a variable holds one, and using the variable computes it.
     Postponed(Shared<(Fold<'a>, OnceCell<Value<'a>>)>),
+    /// A proposition that is not just a Boolean. Only a monitor looks into one.
+    Proposition(Shared<Proposition<'a>>),
+    /// Only a monitor makes one.
+    Unknown(Variable<'a>),
+}
+
+pub enum Proposition<'a> {
+    /// A connective, a quantifier or `observes`.
+    Written(&'a Expr, Scope<'a>),
+    /// With all its arguments.
+    Applied(Builtin<'a>, Vec<Value<'a>>),
 }
 
 #[derive(Clone, Copy)]
@@ -49,6 +62,8 @@ pub enum Function<'a> {
 pub enum Builtin<'a> {
     Primitive(Primitive),
     Library(&'a Definition),
+    /// Takes the value of a definition and then this many arguments, and names the class that they give.
+    Naming(GlobalId, usize),
 }
 
 /// The local names, innermost first.
@@ -72,6 +87,13 @@ pub struct Shared<T>(Option<Rc<T>>);
 impl<T> From<T> for Shared<T> {
     fn from(contents: T) -> Self {
         Self(Some(Rc::new(contents)))
+    }
+}
+
+impl<T> Shared<T> {
+    /// Tells it from every other that is alive.
+    pub fn address(&self) -> usize {
+        std::ptr::from_ref::<T>(self).addr()
     }
 }
 
@@ -131,6 +153,7 @@ impl<'a> Value<'a> {
     pub fn as_bool(&self) -> Answer<bool> {
         match self {
             Self::Bool(truth) => Ok(*truth),
+            Self::Unknown(_) => self.known()?.as_bool(),
             _ => Err(ill_typed()),
         }
     }
@@ -158,7 +181,7 @@ impl<'a> Value<'a> {
     }
 
     /// The elements of a bag, a set or a map, ascending.
-    pub fn members(&self) -> Answer<&[Self]> {
+    pub fn members(&self) -> Answer<&Members<'a>> {
         match self {
             Self::Collection(_, members) => Ok(members),
             _ => Err(ill_typed()),
