@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use bisim_diversity::{Builds, Crash, Engine, Panel, Variant};
-use bisim_ir::{CompileError, Output};
+use bisim_ir::{CompileError, Limit, Output};
 use bisim_trace::{Line, Message};
 
 use crate::network::{Flight, Network, Route};
@@ -23,6 +23,14 @@ pub enum SimError<E> {
         at: Arc<str>,
         /// As one of the evaluators gave it.
         reason: String,
+    },
+    /// It reaches a limit before its first message. In a simulation, that stops only the replica.
+    #[error("starting at `{at}` reached the {limit} limit")]
+    LimitAtStart {
+        /// The location.
+        at: Arc<str>,
+        /// Which one.
+        limit: Limit,
     },
     /// The observer ended the run.
     #[error(transparent)]

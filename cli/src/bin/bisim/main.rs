@@ -7,11 +7,14 @@ mod choices;
 mod deploy;
 mod diff;
 mod emit;
+mod explore;
+mod findings;
 mod fuzz;
 mod init;
 mod lists;
 mod oracle;
 mod outcome;
+mod page_file;
 mod received;
 mod replay;
 mod run;
@@ -43,6 +46,7 @@ enum Command {
     Run(run::Run),
     Replay(replay::Replay),
     Diff(diff::Diff),
+    Explore(explore::Explore),
     Fuzz(fuzz::Fuzz),
     Bench(bench::Bench),
     #[command(hide = true)]
@@ -70,6 +74,7 @@ impl Command {
             Self::Run(command) => command.execute(),
             Self::Replay(command) => command.execute(),
             Self::Diff(command) => command.execute(),
+            Self::Explore(command) => command.execute(),
             Self::Fuzz(command) => command.execute(),
             Self::Bench(command) => command.execute(),
             Self::PeakMemory(command) => command.execute(),

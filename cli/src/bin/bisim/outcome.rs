@@ -94,6 +94,9 @@ impl<E: Into<Failure>> From<SimError<E>> for Failure {
         match error {
             SimError::Compile(error) => error.into(),
             SimError::FaultAtStart { at, reason } => Self::fault_at_start(&at, &reason),
+            SimError::LimitAtStart { at, limit } => {
+                Self::at_limit(format!("starting at `{at}` reached the {limit} limit"))
+            }
             SimError::Observer(error) => error.into(),
         }
     }

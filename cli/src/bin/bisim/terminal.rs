@@ -96,7 +96,7 @@ pub fn shown(text: &str) -> String {
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     match number.try_into().unwrap_or(u64::MAX) {
         1 => format!("1 {noun}"),
-        number if noun.ends_with("ch") => format!("{number} {noun}es"),
+        number if noun.ends_with("ch") || noun.ends_with("sh") => format!("{number} {noun}es"),
         number => format!("{number} {noun}s"),
     }
 }

@@ -1,7 +1,9 @@
 //! `bisim run`
 
+mod caption;
 mod report;
 mod reproducers;
+mod violations;
 mod watch;
 
 use std::fmt::Display;
@@ -11,12 +13,15 @@ use std::str::FromStr;
 
 use bisim::System;
 use bisim::diversity::Engine;
-use bisim::sim::{self, Probability, Scenario};
-use clap::Args;
+use bisim::logic::monitor::Effort;
+use bisim::sim::{self, End, Probability, Scenario};
+use clap::{Args, ValueEnum};
 
 use crate::args::{Format, SeedArg, SpecArgs};
 use crate::choices;
+use crate::findings;
 use crate::outcome::{Failure, Status};
+use crate::page_file::PageArg;
 use crate::received::Received;
 use crate::terminal;
 use crate::trace_file::TraceFile;
@@ -24,7 +29,7 @@ use crate::trace_file::TraceFile;
 /// Simulate the whole system, each location on its own variant and cross-checked by its panel
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  bisim run two-thirds\n  bisim run two-thirds --assign r1=wasm --crash r4@20 --duplicate 0.1\n  bisim run two-thirds --sabotage jit@30"
+    after_help = "Examples:\n  bisim run two-thirds\n  bisim run two-thirds --assign r1=wasm --crash r4@20 --duplicate 0.1\n  bisim run two-thirds --sabotage jit@30 --report run.html"
 )]
 pub struct Run {
     #[command(flatten)]
@@ -40,7 +45,12 @@ pub struct Run {
     /// Save the run as a trace
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
-    /// Where to save a trace for each location whose panel disagreed
+    #[command(flatten)]
+    page: PageArg,
+    /// How thoroughly to check the specification's properties
+    #[arg(long, value_name = "HOW", default_value = "linear")]
+    monitor: Monitoring,
+    /// Where to save a trace for each location whose panel disagreed, and for each violated property
     #[arg(long, value_name = "DIR", default_value = ".")]
     reproducers: PathBuf,
     #[command(flatten)]
@@ -62,6 +72,26 @@ pub struct Run {
     /// Corrupt the evaluator's first output from that step on, to show the cross-check at work
     #[arg(long, value_name = "EVALUATOR@STEP", value_parser = at_step::<Engine>, help_heading = "Failures")]
     sabotage: Option<(Engine, u64)>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Monitoring {
+    /// Not at all
+    Off,
+    /// In time proportional to the run; the result says if that left cases out
+    Linear,
+    /// In every case, whatever it costs
+    Full,
+}
+
+impl Monitoring {
+    fn effort(self) -> Option<Effort> {
+        match self {
+            Self::Off => None,
+            Self::Linear => Some(Effort::Linear),
+            Self::Full => Some(Effort::Full),
+        }
+    }
 }
 
 fn at_step<T: FromStr<Err: Display>>(text: &str) -> Result<(T, u64), String> {
@@ -88,9 +118,21 @@ impl Run {
             Ok::<_, Failure>(TraceFile::new(path, self.spec.create(path, &self.input)?))
         };
         let trace = self.trace.as_ref().map(create).transpose()?;
-        let mut watch = watch::Watch::new(&scenario, trace, self.format.json);
+        let properties = findings::properties(&system)?;
+        let others = self.input.iter().chain(&self.trace);
+        let page = (self.page).create(&self.spec, others, &scenario.schema, properties.as_ref())?;
+        let properties = properties.as_ref().filter(|all| !all.is_empty());
+        let monitor = properties.zip(self.monitor.effort());
+        let monitor = monitor.map(|(properties, effort)| properties.monitor(effort));
+
+        let mut watch = watch::Watch::new(&scenario, trace, monitor, page, self.format.json);
         let report = sim::simulate(&system.builds, &scenario, &mut watch)?;
-        let received = watch.finish()?;
+        let stopped = |replica: &sim::Replica| matches!(replica.status, sim::Status::Stopped(..));
+        let is_complete = report.end == End::Quiet && !report.replicas.iter().any(stopped);
+        let (received, outcomes, page) = watch.finish(is_complete)?;
+        let counterexamples = properties
+            .map(|all| violations::save(&system, &scenario, all, &outcomes, &self.reproducers))
+            .transpose()?;
         let reproducers = reproducers::save(&system, &scenario, &report, &self.reproducers)?;
 
         let summary = report::Summary {
@@ -98,11 +140,16 @@ impl Run {
             scenario: &scenario,
             report: &report,
             reproducers: &reproducers,
+            outcomes: &outcomes,
+            counterexamples: counterexamples.as_deref().unwrap_or_default(),
         };
         summary.warn();
         match received {
             Received::Streamed(stream) => stream.close(&summary.json())?,
             Received::Tallied(tally) => terminal::print(summary.text(&tally))?,
+        }
+        if let Some(page) = page {
+            page.finish(summary.caption())?;
         }
         Ok(summary.status())
     }
@@ -140,7 +187,7 @@ impl Run {
     }
 }
 
-fn warn_of_idle_inputs(scenario: &Scenario) {
+pub fn warn_of_idle_inputs(scenario: &Scenario) {
     let mut headers = scenario.inputs.iter().map(|line| &line.message.header);
     if scenario.inputs.is_empty() {
         terminal::warn(

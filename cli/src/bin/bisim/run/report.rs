@@ -3,12 +3,15 @@
 use std::collections::BTreeMap;
 
 use bisim::diversity::{Crash, Divergence, Incident, Recovery};
+use bisim::logic::monitor::{Outcome, Verdict};
 use bisim::sim::{self, End, Finding, MAX_IN_FLIGHT, Replica, Report, Scenario};
 use serde::Serialize;
 use serde_json::json;
 
 use super::reproducers::Reproducers;
+use super::violations::Counterexample;
 use crate::args;
+use crate::findings::{self, OutcomeJson};
 use crate::outcome::Status;
 use crate::received::Tally;
 use crate::terminal::{self, BAD, DOUBTFUL, GOOD, VerdictJson, count, listing, shown, styled};
@@ -21,6 +24,8 @@ pub struct Summary<'a> {
     pub scenario: &'a Scenario,
     pub report: &'a Report,
     pub reproducers: &'a Reproducers,
+    pub outcomes: &'a [Outcome],
+    pub counterexamples: &'a [Counterexample],
 }
 
 #[derive(Serialize)]
@@ -31,6 +36,7 @@ pub struct RunJson<'a> {
     end: &'static str,
     assignment: BTreeMap<&'a str, String>,
     divergences: Vec<DivergenceJson<'a>>,
+    properties: Vec<OutcomeJson<'a>>,
     replicas: Vec<serde_json::Value>,
     incidents: Vec<serde_json::Value>,
     faults: u64,
@@ -55,7 +61,9 @@ impl<'a> Summary<'a> {
             |replica: &Replica| matches!(replica.status, sim::Status::Stopped(_, Crash::Limit(_)));
         let limited = self.report.end == End::Flooded || self.report.replicas.iter().any(at_limit);
         Status::of(
-            self.divergences().next().is_some() || self.report.faults > 0,
+            self.divergences().next().is_some()
+                || self.report.faults > 0
+                || findings::violated(self.outcomes).is_some(),
             limited,
         )
     }
@@ -73,6 +81,7 @@ impl<'a> Summary<'a> {
     /// Says what did not happen as the user may have expected.
     pub fn warn(&self) {
         let report = self.report;
+        findings::warn_of_unknown(self.outcomes);
         if let (Some((engine, step)), None) = (self.scenario.sabotage, report.sabotaged) {
             terminal::warn(format!(
                 "nothing was sabotaged: {} gave no output from step {step} on",
@@ -150,6 +159,13 @@ impl<'a> Summary<'a> {
                 "status": status(&replica.status),
             })
         });
+        let properties = self.outcomes.iter().enumerate().map(|(index, outcome)| {
+            let saved = self
+                .counterexamples
+                .iter()
+                .find(|saved| saved.property == index);
+            OutcomeJson::new(outcome, saved.map(|saved| &*saved.path))
+        });
         RunJson {
             events: report.events,
             seed: self.scenario.seed,
@@ -165,6 +181,7 @@ impl<'a> Summary<'a> {
                 .map(|replica| (&*replica.location, replica.seating.assigned.to_string()))
                 .collect(),
             divergences: divergences.collect(),
+            properties: properties.collect(),
             replicas: replicas.collect(),
             incidents: incidents.collect(),
             faults: report.faults,
@@ -176,12 +193,19 @@ impl<'a> Summary<'a> {
         }
     }
 
+    pub fn title(&self) -> String {
+        format!("{}, seed {}", self.name, self.scenario.seed)
+    }
+
     pub fn text(&self, received: &Tally) -> String {
-        let title = format!("{}, seed {}", self.name, self.scenario.seed);
+        let counterexamples = self.counterexamples.iter();
+        let counterexamples = counterexamples.map(|each| each.text(self.scenario, self.outcomes));
         let parts = [
-            title,
+            self.title(),
             self.replicas(),
             received.table(&self.scenario.schema),
+            findings::table(self.outcomes),
+            counterexamples.collect::<Vec<_>>().join("\n\n"),
             self.incidents(),
             self.ending(),
         ];
@@ -215,36 +239,40 @@ impl<'a> Summary<'a> {
         )
     }
 
+    pub fn incident(&self, finding: &Finding) -> String {
+        match &finding.incident {
+            Incident::Divergence(Divergence {
+                majority,
+                dissenters,
+            }) => {
+                let fate = if majority.is_some() {
+                    "was outvoted"
+                } else {
+                    "found no majority"
+                };
+                let each = dissenters.iter().map(|(variant, verdict)| {
+                    format!(
+                        "{variant} {fate}{}",
+                        terminal::difference(majority.as_ref(), verdict, &self.scenario.schema)
+                    )
+                });
+                each.collect::<Vec<_>>().join("\n  ")
+            }
+            Incident::Abstention(variant, limit) => {
+                format!("{variant} reached the {limit} limit and abstained")
+            }
+            Incident::Recovery(variant, Recovery::Restored) => {
+                format!("{variant} was restored from the majority's snapshot")
+            }
+            Incident::Recovery(variant, Recovery::Left) => {
+                format!("{variant} could not be restored, and left the panel")
+            }
+        }
+    }
+
     fn incidents(&self) -> String {
         let describe = |finding: &Finding| {
-            let what = match &finding.incident {
-                Incident::Divergence(Divergence {
-                    majority,
-                    dissenters,
-                }) => {
-                    let fate = if majority.is_some() {
-                        "was outvoted"
-                    } else {
-                        "found no majority"
-                    };
-                    let each = dissenters.iter().map(|(variant, verdict)| {
-                        format!(
-                            "{variant} {fate}{}",
-                            terminal::difference(majority.as_ref(), verdict, &self.scenario.schema)
-                        )
-                    });
-                    each.collect::<Vec<_>>().join("\n  ")
-                }
-                Incident::Abstention(variant, limit) => {
-                    format!("{variant} reached the {limit} limit and abstained")
-                }
-                Incident::Recovery(variant, Recovery::Restored) => {
-                    format!("{variant} was restored from the majority's snapshot")
-                }
-                Incident::Recovery(variant, Recovery::Left) => {
-                    format!("{variant} could not be restored, and left the panel")
-                }
-            };
+            let what = self.incident(finding);
             format!("Step {} at {}: {what}", finding.step, finding.at)
         };
         let findings = &self.report.findings;
@@ -262,7 +290,7 @@ impl<'a> Summary<'a> {
         lines.join("\n")
     }
 
-    fn ending(&self) -> String {
+    pub fn ending(&self) -> String {
         let report = self.report;
         let mut facts = format!(
             "{} in {} ms of virtual time",
@@ -299,6 +327,18 @@ impl<'a> Summary<'a> {
                 ),
             ));
         }
+        let is_held = |outcome: &Outcome| outcome.verdict == Verdict::Held;
+        lines.extend(match findings::violated(self.outcomes) {
+            Some(violated) => Some(styled(BAD, format!("{violated} on this run."))),
+            None if self.outcomes.is_empty() => None,
+            None if self.outcomes.iter().all(is_held) => {
+                Some(styled(GOOD, "Every property held on this run."))
+            }
+            None => Some(styled(
+                DOUBTFUL,
+                "No property was found violated, but not all were shown to hold.",
+            )),
+        });
         let has_panels = report
             .replicas
             .iter()

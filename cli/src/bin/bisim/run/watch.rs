@@ -1,13 +1,15 @@
-//! Follows a run in constant memory: the trace and the JSON are written as they happen.
+//! Follows a run: the trace and the JSON are written as they happen.
 
 use std::sync::Arc;
 
 use bisim::ir::Output;
-use bisim::sim::{Observer, Scenario};
+use bisim::logic::monitor::{Monitor, Outcome};
+use bisim::sim::{self, Observer, Scenario};
 use bisim::trace::{Line, Schema};
 use indicatif::ProgressBar;
 
 use crate::outcome::Failure;
+use crate::page_file::PageFile;
 use crate::received::Received;
 use crate::terminal;
 use crate::trace_file::TraceFile;
@@ -15,23 +17,39 @@ use crate::trace_file::TraceFile;
 pub struct Watch<'s> {
     schema: &'s Schema,
     trace: Option<TraceFile>,
+    monitor: Option<Monitor<'s>>,
+    page: Option<PageFile<'s>>,
+    steps: u64,
     received: Received,
     progress: ProgressBar,
 }
 
 impl<'s> Watch<'s> {
-    pub fn new(scenario: &'s Scenario, trace: Option<TraceFile>, json: bool) -> Self {
+    pub fn new(
+        scenario: &'s Scenario,
+        trace: Option<TraceFile>,
+        monitor: Option<Monitor<'s>>,
+        page: Option<PageFile<'s>>,
+        json: bool,
+    ) -> Self {
         Self {
             schema: &scenario.schema,
             trace,
+            monitor,
+            page,
+            steps: 0,
             received: Received::new(json),
             progress: terminal::progress(None, &format!("steps with the seed {}", scenario.seed)),
         }
     }
 
-    pub fn finish(self) -> Result<Received, Failure> {
+    pub fn finish(
+        self,
+        is_complete: bool,
+    ) -> Result<(Received, Vec<Outcome>, Option<PageFile<'s>>), Failure> {
         self.trace.map(TraceFile::finish).transpose()?;
-        Ok(self.received)
+        let outcomes = self.monitor.map(|monitor| monitor.finish(is_complete));
+        Ok((self.received, outcomes.unwrap_or_default(), self.page))
     }
 }
 
@@ -40,6 +58,12 @@ impl Observer for Watch<'_> {
 
     fn step(&mut self, line: Line) -> Result<(), Failure> {
         self.progress.inc(1);
+        self.steps += 1;
+        if let (Some(monitor), Some(step)) = (&mut self.monitor, sim::monitored(self.steps, &line))
+        {
+            monitor.step(&step);
+        }
+        self.page.iter_mut().for_each(|page| page.step(&line));
         self.trace
             .as_mut()
             .map_or(Ok(()), |trace| trace.write(self.schema, &line))
