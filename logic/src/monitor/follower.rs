@@ -40,6 +40,8 @@ pub struct Follower<'a> {
     pub journal: Option<Journal<'a>>,
     /// Why it gave up.
     pub lost: Option<Silence>,
+    /// The step of a run at which it did.
+    lost_at: Option<u64>,
     interest: Interest,
     locations: HashMap<Arc<str>, Watched<'a>>,
     credit: usize,
@@ -61,6 +63,7 @@ impl<'a> Follower<'a> {
             ledger: Ledger::new(properties, effort),
             journal: None,
             lost: None,
+            lost_at: None,
             interest,
             locations: HashMap::new(),
             credit: match effort {
@@ -130,6 +133,7 @@ impl<'a> Follower<'a> {
             };
             self.locations = locations;
             self.lost = followed.err();
+            self.lost_at = self.lost.is_some().then_some(step.number);
         }
         self.lost.is_none()
     }
@@ -139,6 +143,7 @@ impl<'a> Follower<'a> {
         let each = self.ledger.accounts.iter_mut().map(|account| {
             account.settle(&mut self.evaluator, &mut self.variables);
             let mut tally = account.tally.clone();
+            tally.stopped_at = self.lost_at;
             match &self.lost {
                 Some(Silence::Limit) => tally.is_cut_short = true,
                 Some(why) => tally.doubt(why),

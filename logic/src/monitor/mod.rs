@@ -45,10 +45,14 @@ use crate::oracle::expressions::Evaluator;
 const CREDIT: usize = 50_000_000;
 const ALLOWANCE: usize = 2_000;
 
+/// The most events that are kept for the guarantees, and the most bytes of their messages.
+const EVENTS: usize = 1_000_000;
+const BYTES: usize = 16 << 20;
+
 /// How much checking a run may cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {
-    /// Time in proportion to its length. The outcome says what that left out.
+    /// Time in proportion to its length, and a bounded history. The outcome says what that left out.
     Linear,
     /// Whatever it takes.
     Full,
@@ -136,6 +140,8 @@ impl<'s> Properties<'s> {
             follower: self.follower(effort),
             world: World::default(),
             events: Vec::new(),
+            bytes: 0,
+            stopped_at: None,
         }
     }
 
@@ -251,6 +257,10 @@ pub struct Monitor<'a> {
     world: World<'a>,
     /// For each step, its event.
     events: Vec<usize>,
+    /// The size of the messages in `world`.
+    bytes: usize,
+    /// The first step for which `world` had no room.
+    stopped_at: Option<u64>,
 }
 
 impl Monitor<'_> {
@@ -262,9 +272,14 @@ impl Monitor<'_> {
         if self.properties.statements.is_empty() {
             return;
         }
+        if self.effort == Effort::Linear && (self.world.len() >= EVENTS || self.bytes >= BYTES) {
+            self.stopped_at.get_or_insert(step.number);
+            return;
+        }
         let sender = (step.cause).and_then(|cause| self.events.get(cause as usize));
         let mut cause = sender.copied().unwrap_or(0);
         for (index, (at, sighting)) in self.properties.events(step).enumerate() {
+            self.bytes += sighting.bytes();
             let event = self
                 .world
                 .add((at, index > 0), step.number, cause, sighting);
@@ -287,6 +302,7 @@ impl Monitor<'_> {
             });
             self.world.skips_copies = !statement.asks.order && !statement.asks.history;
             let (proposition, mut tally) = (statement.proposition, Tally::default());
+            tally.stopped_at = self.stopped_at;
             let span = guarantee::Span::All;
             guarantee::judge(
                 &mut evaluator,

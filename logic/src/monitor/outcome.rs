@@ -46,6 +46,8 @@ pub struct Outcome {
     pub exercised: u64,
     /// At least this many were left out, to keep the cost linear.
     pub skipped: u64,
+    /// The first step that was not checked, if the monitor stopped before the run did.
+    pub stopped_at: Option<u64>,
     /// The result.
     pub verdict: Verdict,
 }
@@ -96,6 +98,7 @@ pub struct Tally {
     pub exercised: u64,
     pub skipped: u64,
     pub is_cut_short: bool,
+    pub stopped_at: Option<u64>,
     pub violation: Option<Violation>,
     pub doubt: Option<String>,
 }
@@ -109,6 +112,7 @@ impl Tally {
     }
 
     pub fn outcome(self, kind: Kind, name: String, position: String, is_complete: bool) -> Outcome {
+        let is_complete = is_complete && self.stopped_at.is_none();
         let verdict = match (self.violation, self.doubt) {
             (Some(found), _) if is_complete || !found.is_at_end => Verdict::Violated(found),
             (_, Some(why)) => Verdict::Unknown(why),
@@ -116,7 +120,9 @@ impl Tally {
             _ if self.is_cut_short && self.exercised == 0 => {
                 Verdict::Unknown("it takes too much work".to_owned())
             }
-            _ if self.is_cut_short || self.skipped > 0 => Verdict::HeldInPart,
+            _ if self.is_cut_short || self.skipped > 0 || self.stopped_at.is_some() => {
+                Verdict::HeldInPart
+            }
             _ => Verdict::Held,
         };
         Outcome {
@@ -125,6 +131,7 @@ impl Tally {
             position,
             exercised: self.exercised,
             skipped: self.skipped,
+            stopped_at: self.stopped_at,
             verdict,
         }
     }

@@ -22,6 +22,13 @@ impl Sighting {
     pub(super) fn is_blank(&self) -> bool {
         self.received.is_none() && self.sent.is_empty()
     }
+
+    /// The size of its messages' bodies.
+    pub(super) fn bytes(&self) -> usize {
+        let received = self.received.iter().map(|(.., body)| body);
+        let bodies = received.chain(self.sent.iter().map(|output| &output.body));
+        bodies.map(|body| body.bytes().len()).sum()
+    }
 }
 
 /// What one proposition asks about events, besides what is observed at them.

@@ -32,6 +32,7 @@ pub struct OutcomeJson<'a> {
     verdict: &'static str,
     exercised: u64,
     skipped: u64,
+    stopped_at: Option<u64>,
     reason: Option<&'a str>,
     violation: Option<serde_json::Value>,
 }
@@ -63,6 +64,7 @@ impl<'a> OutcomeJson<'a> {
             verdict,
             exercised: outcome.exercised,
             skipped: outcome.skipped,
+            stopped_at: outcome.stopped_at,
             reason,
             violation,
         }
@@ -75,6 +77,9 @@ pub fn table(outcomes: &[Outcome]) -> String {
         let result = match &outcome.verdict {
             Verdict::Held if outcome.exercised == 0 => "never exercised".to_owned(),
             Verdict::Held => "held".to_owned(),
+            Verdict::HeldInPart if let Some(step) = outcome.stopped_at => {
+                format!("not checked from step {step} on; --monitor full checks every step")
+            }
             Verdict::HeldInPart => "held in part; --monitor full checks every case".to_owned(),
             Verdict::Violated(_) if outcome.finding().is_none() => "false".to_owned(),
             Verdict::Violated(_) => "VIOLATED".to_owned(),

@@ -78,7 +78,7 @@ pub struct Run {
 enum Monitoring {
     /// Not at all
     Off,
-    /// In time proportional to the run; the result says if that left cases out
+    /// In time proportional to the run, with a bounded history; the result says if that left cases out
     Linear,
     /// In every case, whatever it costs
     Full,
