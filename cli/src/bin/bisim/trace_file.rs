@@ -31,6 +31,19 @@ impl TraceFile {
         created.map_err(|error| Failure::writing(folder, error))
     }
 
+    /// The file that was asked for. If there is none, or it cannot be written, a new one in this folder.
+    pub fn at_or_here(path: Option<&Path>, stem: &str) -> Result<Self, Failure> {
+        if let Some(path) = path {
+            match File::create(path) {
+                Ok(file) => return Ok(Self::new(path, file)),
+                Err(error) => {
+                    terminal::warn(format!("cannot write to `{}`: {error}", path.display()))
+                }
+            }
+        }
+        Self::for_finding(".".as_ref(), stem)
+    }
+
     pub fn write(&mut self, schema: &Schema, line: &Line) -> Result<(), Failure> {
         writeln!(self.file, "{}", schema.line_json(line))
             .map_err(|error| Failure::writing(&self.path, error))

@@ -100,6 +100,9 @@ impl Diff {
         );
 
         let properties = findings::properties(&system)?;
+        if let Some(path) = &self.trace {
+            (self.spec).require_no_input(path, self.input.iter().chain(&self.against))?;
+        }
         let others = self.input.iter().chain(&self.against).chain(&self.trace);
         let page = (self.page).create(&self.spec, others, &system.schema, properties.as_ref())?;
 
@@ -169,14 +172,8 @@ impl Diff {
     }
 
     fn save(&self, system: &System, difference: &Difference) -> Result<PathBuf, Failure> {
-        let file = match &self.trace {
-            Some(path) => TraceFile::new(
-                path,
-                self.spec
-                    .create(path, self.input.iter().chain(&self.against))?,
-            ),
-            None => TraceFile::for_finding(".".as_ref(), &format!("{}-difference", system.name))?,
-        };
+        let stem = format!("{}-difference", system.name);
+        let file = TraceFile::at_or_here(self.trace.as_deref(), &stem)?;
         findings::save(file, &system.schema, &difference.trace)
     }
 }

@@ -67,6 +67,9 @@ impl Explore {
         crate::run::warn_of_idle_inputs(&scenario);
         let properties = findings::properties(&system)?;
         let (schema, properties) = (&system.schema, properties.as_ref());
+        if let Some(path) = &self.trace {
+            self.spec.require_no_input(path, &self.input)?;
+        }
         let others = self.input.iter().chain(&self.trace);
         let page = self.page.create(&self.spec, others, schema, properties)?;
         let build = system.builds.get(self.variant)?;
@@ -82,10 +85,7 @@ impl Explore {
 
         let save = || {
             let stem = format!("{}-counterexample", system.name);
-            let file = match &self.trace {
-                Some(path) => TraceFile::new(path, self.spec.create(path, &self.input)?),
-                None => TraceFile::for_finding(".".as_ref(), &stem)?,
-            };
+            let file = TraceFile::at_or_here(self.trace.as_deref(), &stem)?;
             findings::save(file, schema, &found.schedule.lines)
         };
         let report = report::Report {
