@@ -14,3 +14,4 @@ mod replay;
 mod run;
 mod snapshots;
 mod support;
+mod verify;
