@@ -1,5 +1,7 @@
 //! `ord`: a balanced tree.
 
+use std::cell::Cell;
+
 use im::GenericOrdMap;
 use im::shared_ptr::RcK;
 
@@ -10,71 +12,104 @@ use crate::cost::charge;
 const NODE_KEYS: usize = 16;
 
 /// `im`'s ordered map, a B+ tree. Its `==` and `diff` have been wrong before, and stay hidden.
-pub struct OrdMap<K, V>(GenericOrdMap<K, V, RcK>);
+pub struct OrdMap<K, V> {
+    tree: GenericOrdMap<K, V, RcK>,
+    /// At most so many bytes of its nodes are shared with other maps.
+    shared: Cell<usize>,
+}
 
 impl<K, V> OrdMap<K, V> {
     /// The empty map.
     pub fn new() -> Self {
-        Self(GenericOrdMap::new())
+        Self::unshared(GenericOrdMap::new())
+    }
+
+    fn unshared(tree: GenericOrdMap<K, V, RcK>) -> Self {
+        let shared = Cell::new(0);
+        Self { tree, shared }
+    }
+
+    /// A map that may share all its nodes with this one.
+    fn relative(&self, tree: GenericOrdMap<K, V, RcK>) -> Self {
+        self.shared.set(usize::MAX);
+        let shared = self.shared.clone();
+        Self { tree, shared }
     }
 
     /// About how many branches lie above a leaf.
     fn branches(&self) -> usize {
-        self.0.len().max(1).ilog(NODE_KEYS) as usize
+        (self.tree.len().max(1).ilog2() / NODE_KEYS.ilog2()) as usize
     }
 
-    /// An update copies the path from the root to a leaf.
-    fn charge_update(&self) {
-        let branches = self.branches();
-        let per_key = size_of::<(K, V)>() + branches * size_of::<(K, usize)>();
-        charge(1 + branches, NODE_KEYS * per_key);
+    /// What the path from the root to a leaf takes.
+    fn path_bytes(&self) -> usize {
+        NODE_KEYS * (size_of::<(K, V)>() + self.branches() * size_of::<(K, usize)>())
+    }
+
+    /// What so many entries take. Nodes are at least half full.
+    fn bytes_of(entries: usize) -> usize {
+        entries * 2 * size_of::<(K, V)>()
+    }
+
+    /// An update that leaves the map intact copies a path.
+    fn charge_copy(&self) {
+        charge(1 + self.branches(), self.path_bytes());
+    }
+
+    /// One in place copies only what is shared, and none of that twice.
+    fn charge_change(&self) {
+        let shared = (self.shared.get()).min(Self::bytes_of(self.tree.len() + NODE_KEYS));
+        let copied = shared.min(self.path_bytes());
+        self.shared.set(shared - copied);
+        charge(1 + self.branches(), copied + Self::bytes_of(1));
     }
 }
 
 impl<K: Ord + Clone, V: Clone> PersistentMap<K, V> for OrdMap<K, V> {
     fn len(&self) -> usize {
-        self.0.len()
+        self.tree.len()
     }
 
     fn get(&self, key: &K) -> Option<V> {
         charge(1, 0);
-        self.0.get(key).cloned()
+        self.tree.get(key).cloned()
     }
 
     fn insert(&self, key: K, value: V) -> Self {
-        self.charge_update();
-        Self(self.0.update(key, value))
+        self.charge_copy();
+        self.relative(self.tree.update(key, value))
     }
 
     fn insert_with(&self, key: K, value: impl FnOnce(Option<&V>) -> V) -> Self {
-        let value = value(self.0.get(&key));
+        let value = value(self.tree.get(&key));
         self.insert(key, value)
     }
 
     fn remove(&self, key: &K) -> Self {
-        self.charge_update();
-        Self(self.0.without(key))
+        self.charge_copy();
+        self.relative(self.tree.without(key))
     }
 
     fn set(&mut self, key: K, value: Option<V>) -> Option<V> {
-        self.charge_update();
+        self.charge_change();
         match value {
-            Some(value) => self.0.insert(key, value),
-            None => self.0.remove(&key),
+            Some(value) => self.tree.insert(key, value),
+            None => self.tree.remove(&key),
         }
     }
 
     fn with_only(&self, entries: impl IntoIterator<Item = (K, V)>) -> Self {
         let tree: GenericOrdMap<K, V, RcK> = entries.into_iter().collect();
-        // Nodes are at least half full.
-        let leaves = tree.len().div_ceil(NODE_KEYS / 2);
-        charge(tree.len(), leaves * NODE_KEYS * size_of::<(K, V)>());
-        Self(tree)
+        charge(
+            tree.len(),
+            Self::bytes_of(tree.len().next_multiple_of(NODE_KEYS / 2)),
+        );
+        Self::unshared(tree)
     }
 
     fn for_each(&self, mut visit: impl FnMut(&K, &V)) {
         charge(self.len(), 0);
-        self.0.iter().for_each(|(key, value)| visit(key, value));
+        self.tree.iter().for_each(|(key, value)| visit(key, value));
     }
 
     fn ascending(&self) -> Vec<(K, V)> {
@@ -90,6 +125,6 @@ impl<K, V> Default for OrdMap<K, V> {
 
 impl<K, V> Clone for OrdMap<K, V> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        self.relative(self.tree.clone())
     }
 }

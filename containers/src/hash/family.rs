@@ -64,11 +64,13 @@ impl<K, V> Family<K, V> {
         strained
     }
 
+    /// Whether the table holds the version `node`.
+    pub(super) fn is_root(&self, node: NodeId) -> bool {
+        self.nodes[node].parent.is_none()
+    }
+
     /// Makes the table hold the version `target`.
     pub(super) fn reroot(&mut self, target: NodeId) {
-        if self.nodes[target].parent.is_none() {
-            return;
-        }
         let path: Vec<_> = std::iter::successors(Some(target), |&n| self.nodes[n].parent).collect();
         for &node in path.iter().rev().skip(1) {
             let size = self.nodes[node].from_parent.len();

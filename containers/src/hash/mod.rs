@@ -85,6 +85,25 @@ impl<K: Eq + Hash + Clone, V: Clone> HashMap<K, V> {
         self.with_entries(copy)
     }
 
+    /// The version of a large map, unless a clone holds it too.
+    fn only_version(&mut self) -> Option<&mut Version<K, V>> {
+        match &mut self.store {
+            Store::Large(version) => Rc::get_mut(version),
+            _ => None,
+        }
+    }
+
+    #[inline(never)]
+    fn set_among_others(&mut self, hash: u64, key: K, value: Option<V>) -> Option<V> {
+        let (place, earlier) = self.find(hash, &key).unzip();
+        let new = value.map(|value| Entry { hash, key, value });
+        match self.only_version() {
+            Some(version) => version.amend(place, new),
+            None => *self = self.replace(place, new),
+        }
+        earlier
+    }
+
     fn with_entries(&self, mut entries: Vec<Entry<K, V>>) -> Self {
         self.with_store(match entries.len() {
             0 => Store::Empty,
@@ -128,16 +147,10 @@ impl<K: Ord + Hash + Clone, V: Clone> PersistentMap<K, V> for HashMap<K, V> {
 
     fn set(&mut self, key: K, value: Option<V>) -> Option<V> {
         let hash = self.hash(&key);
-        let (place, earlier) = self.find(hash, &key).unzip();
-        let new = value.map(|value| Entry { hash, key, value });
-        if let Store::Large(version) = &mut self.store
-            && let Some(version) = Rc::get_mut(version)
-        {
-            version.amend(place, new);
-        } else {
-            *self = self.replace(place, new);
+        match self.only_version().and_then(Version::alone) {
+            Some(alone) => alone.set(hash, key, value),
+            None => self.set_among_others(hash, key, value),
         }
-        earlier
     }
 
     fn with_only(&self, entries: impl IntoIterator<Item = (K, V)>) -> Self {

@@ -1,4 +1,6 @@
-//! The one table that the versions of a large map share. It never looks inside a key.
+//! The one table that the versions of a large map share.
+
+use std::mem;
 
 use hashbrown::HashTable;
 
@@ -54,12 +56,6 @@ impl<K, V> Table<K, V> {
         &self.stored[place].as_ref().expect(OCCUPIED).entry
     }
 
-    /// The places of the present entries with exactly this hash.
-    pub(super) fn with_hash(&self, hash: u64) -> impl Iterator<Item = Place> {
-        let probed = self.index.iter_hash(hash);
-        probed.filter_map(move |&(other, place)| (other == hash).then_some(place))
-    }
-
     /// The present entries.
     pub(super) fn present(&mut self) -> impl Iterator<Item = &Entry<K, V>> {
         // Iteration takes time for each bucket, full or not.
@@ -70,21 +66,24 @@ impl<K, V> Table<K, V> {
     }
 
     /// Stores an entry that is not yet present.
+    #[inline]
     pub(super) fn store(&mut self, entry: Entry<K, V>) -> Place {
         charge(1, size_of::<(Stored<K, V>, u64, Place)>());
-        let place = self.vacant.pop().unwrap_or_else(|| {
-            self.stored.push(None);
-            self.stored.len() - 1
-        });
-        self.stored[place] = Some(Stored {
+        let stored = Some(Stored {
             entry,
             present: false,
             mentions: 0,
         });
-        place
+        if let Some(place) = self.vacant.pop() {
+            self.stored[place] = stored;
+            return place;
+        }
+        self.stored.push(stored);
+        self.stored.len() - 1
     }
 
     /// Makes an absent entry present, or a present one absent.
+    #[inline]
     pub(super) fn toggle(&mut self, place: Place) {
         let stored = self.stored[place].as_mut().expect(OCCUPIED);
         let indexed = (stored.entry.hash, place);
@@ -115,7 +114,41 @@ impl<K, V> Table<K, V> {
     }
 }
 
+impl<K: Eq, V> Table<K, V> {
+    /// Puts `value` at `key`, or removes the key, and gives the earlier value. There must be one version.
+    #[inline]
+    pub(super) fn set(&mut self, hash: u64, key: K, value: Option<V>) -> Option<V> {
+        let matches =
+            |&(other, place): &(u64, Place)| other == hash && self.entry(place).key == key;
+        let Some(&(_, place)) = self.index.find(hash, matches) else {
+            let place = self.store(Entry {
+                hash,
+                key,
+                value: value?,
+            });
+            self.toggle(place);
+            return None;
+        };
+        if let Some(value) = value {
+            let stored = self.stored[place].as_mut().expect(OCCUPIED);
+            return Some(mem::replace(&mut stored.entry, Entry { hash, key, value }).value);
+        }
+        self.toggle(place);
+        self.vacant.push(place);
+        self.stored[place].take().map(|stored| stored.entry.value)
+    }
+}
+
 impl<K: Clone, V: Clone> Table<K, V> {
+    /// Copies of the present entries with exactly this hash, and their places.
+    pub(super) fn with_hash(&self, hash: u64) -> impl Iterator<Item = (Place, Entry<K, V>)> {
+        let same = self
+            .index
+            .iter_hash(hash)
+            .filter(move |(other, _)| *other == hash);
+        same.map(|&(_, place)| (place, self.entry(place).clone()))
+    }
+
     /// A table of the present entries alone, each at the place that it has here.
     pub(super) fn copy_present(&self) -> Self {
         charge(self.places(), size_of_val(&self.stored[..]));

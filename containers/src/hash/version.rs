@@ -15,7 +15,34 @@ pub(super) struct Version<K, V> {
     len: usize,
 }
 
+/// A version that has no relatives. The table holds it, since the trail keeps no node that it does not
+/// need, and nothing else can reach the table.
+pub(super) struct Alone<'v, K, V> {
+    table: &'v mut Table<K, V>,
+    len: &'v mut usize,
+}
+
+impl<K: Eq, V> Alone<'_, K, V> {
+    /// Puts `value` at `key`, or removes the key, and gives the earlier value.
+    #[inline]
+    pub(super) fn set(self, hash: u64, key: K, value: Option<V>) -> Option<V> {
+        let added = value.is_some();
+        let earlier = self.table.set(hash, key, value);
+        *self.len = *self.len + usize::from(added) - usize::from(earlier.is_some());
+        earlier
+    }
+}
+
 impl<K, V> Version<K, V> {
+    #[inline]
+    pub(super) fn alone(&mut self) -> Option<Alone<'_, K, V>> {
+        let family = Rc::get_mut(self.family.get_mut())?.get_mut();
+        Some(Alone {
+            table: &mut family.table,
+            len: &mut self.len,
+        })
+    }
+
     /// The first version of a new family.
     pub(super) fn first(entries: Vec<Entry<K, V>>) -> Self {
         let len = entries.len();
@@ -38,14 +65,19 @@ impl<K, V> Version<K, V> {
 
 impl<K: Eq + Clone, V: Clone> Version<K, V> {
     /// Where the entry for `key` is stored, and its value.
+    #[inline]
     pub(super) fn find(&self, hash: u64, key: &K) -> Option<(Place, V)> {
-        let (first, colliding) = self.as_root(|family| {
-            let table = &family.table;
-            let mut candidates = table.with_hash(hash).map(|p| (p, table.entry(p).clone()));
-            (candidates.next(), candidates.collect::<Vec<_>>())
-        });
-        let mut candidates = first.into_iter().chain(colliding);
-        let (place, entry) = candidates.find(|(_, entry)| entry.key == *key)?;
+        let (place, entry) = self.as_root(|family| family.table.with_hash(hash).next())?;
+        match entry.key == *key {
+            true => Some((place, entry.value)),
+            false => self.find_colliding(hash, key),
+        }
+    }
+
+    #[cold]
+    fn find_colliding(&self, hash: u64, key: &K) -> Option<(Place, V)> {
+        let all: Vec<_> = self.as_root(|family| family.table.with_hash(hash).collect());
+        let (place, entry) = all.into_iter().find(|(_, entry)| entry.key == *key)?;
         Some((place, entry.value))
     }
 
@@ -80,12 +112,21 @@ impl<K: Eq + Clone, V: Clone> Version<K, V> {
     }
 
     /// Runs `action` on the family, with its table holding this version.
+    #[inline]
     fn as_root<R>(&self, action: impl FnOnce(&mut Family<K, V>) -> R) -> R {
+        if !self.family.borrow().borrow().is_root(self.node.get()) {
+            self.become_root();
+        }
+        action(&mut self.family.borrow().borrow_mut())
+    }
+
+    #[inline(never)]
+    fn become_root(&self) {
         let shared = self.family.borrow();
         let mut family = shared.borrow_mut();
         family.reroot(self.node.get());
         if !family.take_strain() {
-            return action(&mut family);
+            return;
         }
         // Distant versions are in use side by side, so this one moves to a table of its own.
         let other = Self::of_table(family.table.copy_present(), self.len);
@@ -94,7 +135,8 @@ impl<K: Eq + Clone, V: Clone> Version<K, V> {
         self.family.swap(&other.family);
         self.node.swap(&other.node);
         drop(other);
-        self.as_root(action)
+        // Dropping entries may have used any map.
+        self.become_root();
     }
 }
 
