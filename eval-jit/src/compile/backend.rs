@@ -44,6 +44,13 @@ impl Backend {
         }
         let target = cranelift_native::builder().map_err(error)?;
         let isa = target.finish(settings::Flags::new(flags)).map_err(error)?;
+        // Its other back ends have no pinned register, and panic when they meet one.
+        if !matches!(isa.name(), "x64" | "aarch64") {
+            return Err(error(format_args!(
+                "it needs x86-64 or AArch64, not {}",
+                isa.name()
+            )));
+        }
         Ok(Self { isa })
     }
 
