@@ -25,12 +25,13 @@ impl Compiled {
         first: impl Fn(&mut Runtime, Word) -> Outcome<Option<Word>>,
     ) -> Result<Box<dyn Process>, Stop> {
         let mut runtime = Runtime::new(self.code.image(), self.options);
-        let limits = self.options.limits.between_steps();
-        runtime.evaluate(limits, |runtime| self.code.link(runtime))?;
-        let (here, state) = runtime.evaluate(limits, |runtime| {
+        runtime.set_limits(self.options.limits.between_steps());
+        runtime.evaluate(|runtime| self.code.link(runtime))?;
+        let (here, state) = runtime.evaluate(|runtime| {
             let here = runtime.location(location)?;
             Ok((here, first(runtime, here)?))
         })?;
+        runtime.set_limits(self.options.limits);
         let mut machine = Box::new(Machine {
             runtime,
             code: Arc::clone(&self.code),
@@ -99,14 +100,12 @@ impl Process for Machine {
         };
         let written = outputs.len();
         let result = self.runtime.evaluate(
-            self.options.limits,
             #[inline(always)]
             |runtime| {
                 let sender = runtime.location(event.sender)?;
                 let header = runtime.header(event.header)?;
-                let body = runtime.decode(event.body.bytes())?;
-                let arguments = [self.here, state, sender, header, body];
-                let result = self.code.call(runtime, MachineFunction::Step, arguments)?;
+                let others = [self.here, state, sender, header];
+                let result = self.code.step(runtime, others, event.body.bytes())?;
                 let (next, messages) = result.as_pair().ok_or(Fault::NotMachine)?;
                 let next = unless_halted(next)?;
                 if messages != Word::UNIT {
@@ -131,13 +130,14 @@ impl Process for Machine {
         let Some(state) = self.state else {
             return Ok(HALTED.to_vec());
         };
-        let limits = self.options.limits.between_steps();
-        let result = self.runtime.evaluate(limits, |runtime| {
+        self.runtime.set_limits(self.options.limits.between_steps());
+        let result = self.runtime.evaluate(|runtime| {
             let payload = self.code.call(runtime, MachineFunction::Save, [state])?;
             let mut bytes = vec![byte::INL];
             runtime.encode(payload, &mut bytes)?;
             Ok(bytes)
         });
+        self.runtime.set_limits(self.options.limits);
         self.rest();
         result
     }

@@ -16,12 +16,15 @@ use super::backend::{ALIGNMENT, Backend, Routine, error};
 use super::closures::closure_stamp;
 use super::emit::signature;
 use super::glue::{ENTRY_ARITIES, Entry, entry_symbol};
+use super::receive::RECEIVE;
 use super::unit::{LINK, Linkage};
 use crate::runtime::word::Word;
 use crate::runtime::{Fault, Image, Outcome, Runtime, Space};
 
 /// The arena grows by whole pages for each function that does not fit, and pages may be this large.
 const LARGEST_PAGE: usize = 64 << 10;
+/// What the module sets aside after a function for each of its calls, on AArch64.
+const VENEER: usize = 24;
 
 /// An operand of `machine`. These are the first globals of a process.
 #[derive(Clone, Copy)]
@@ -56,7 +59,9 @@ impl Arena {
         routines: &[Routine],
         linkage: &Linkage,
     ) -> Result<Self, CompileError> {
-        let size = |each: &Routine| each.code.code_buffer().len() + each.padding + 4 * ALIGNMENT;
+        let size = |Routine { code, padding, .. }: &Routine| {
+            code.code_buffer().len() + padding + code.buffer.relocs().len() * VENEER + 4 * ALIGNMENT
+        };
         let size = routines.iter().map(size).sum::<usize>() + 2 * LARGEST_PAGE;
         let mut builder = JITBuilder::with_isa(backend.isa.clone(), default_libcall_names());
         let memory = ArenaMemoryProvider::new_with_size(2 * size).map_err(error)?;
@@ -126,6 +131,7 @@ impl Arena {
 pub struct Code {
     image: Arc<Image>,
     entries: [Entry; ENTRY_ARITIES.len()],
+    receive: Entry,
     link: usize,
     own_constants: Vec<(usize, Value)>,
     _arena: Arena,
@@ -144,16 +150,15 @@ impl Code {
             // SAFETY: the first word of a static closure is for its code, and nothing reads it yet.
             unsafe { (closure.address() as *mut *const u8).write(arena.address(symbol)) }
         }
-        let entries = ENTRY_ARITIES.map(|arity| {
-            // SAFETY: `glue::entry` wrote this function with that signature.
-            unsafe { mem::transmute::<*const u8, Entry>(arena.address(&entry_symbol(arity))) }
-        });
+        // SAFETY: `glue::entry_with` wrote each of these functions with that signature.
+        let entry = |name: &str| unsafe { mem::transmute::<*const u8, Entry>(arena.address(name)) };
         Ok(Self {
             image: Arc::new(Image {
                 largest_frame: routines.iter().map(Routine::frame).max().unwrap_or(0),
                 ..linkage.image
             }),
-            entries,
+            entries: ENTRY_ARITIES.map(|arity| entry(&entry_symbol(arity))),
+            receive: entry(RECEIVE),
             link: arena.address(LINK) as usize,
             own_constants: linkage.own_constants,
             _arena: arena,
@@ -183,12 +188,30 @@ impl Code {
         function: MachineFunction,
         arguments: [Word; N],
     ) -> Outcome {
-        let closure = runtime.globals()[function as usize];
-        if closure.stamp() != closure_stamp(N) {
-            return Err(Fault::NotMachine.into());
+        let (code, closure) = machine_function(runtime, function, N)?;
+        // SAFETY: the code takes `N` arguments and the closure.
+        unsafe { self.enter(runtime, code, closure, arguments) }
+    }
+
+    /// Calls `step` with the location, the state, the sender and the header, and the value of `body`.
+    #[inline(always)]
+    pub fn step(&self, runtime: &mut Runtime, others: [Word; 4], body: &[u8]) -> Outcome {
+        let (code, closure) = machine_function(runtime, MachineFunction::Step, 5)?;
+        let ([a, b, c, d], bytes) = (others.map(Word::bits), body.as_ptr_range());
+        let row = [a, b, c, d, bytes.start as u64, bytes.end as u64];
+        // SAFETY: that is the row which this entry takes, and the code takes five arguments and the closure.
+        let entry =
+            |runtime| unsafe { (self.receive)(runtime, code, closure, row.as_ptr().cast()) };
+        match runtime.enter(entry)? {
+            Word::UNREAD => self.decode_and_step(runtime, others, body),
+            result => Ok(result),
         }
-        // SAFETY: the first word of a closure with this stamp is code that takes `N` arguments and it.
-        unsafe { self.enter(runtime, closure.field(0).bits() as _, closure, arguments) }
+    }
+
+    #[inline(never)]
+    fn decode_and_step(&self, runtime: &mut Runtime, others: [Word; 4], body: &[u8]) -> Outcome {
+        let ([a, b, c, d], body) = (others, runtime.decode(body)?);
+        self.call(runtime, MachineFunction::Step, [a, b, c, d, body])
     }
 
     /// # Safety
@@ -207,4 +230,19 @@ impl Code {
         // SAFETY: the entry reads `N` arguments, `self` keeps the code alive, and the caller vouches for it.
         runtime.enter(|runtime| unsafe { entry(runtime, code, closure, arguments.as_ptr()) })
     }
+}
+
+/// The code and the closure of a function of the machine, which must take so many arguments.
+#[inline]
+fn machine_function(
+    runtime: &mut Runtime,
+    function: MachineFunction,
+    arity: usize,
+) -> Outcome<(usize, Word)> {
+    let closure = runtime.globals()[function as usize];
+    if closure.stamp() != closure_stamp(arity) {
+        return Err(Fault::NotMachine.into());
+    }
+    // SAFETY: the first word of a closure is its code.
+    Ok((unsafe { closure.field(0) }.bits() as usize, closure))
 }

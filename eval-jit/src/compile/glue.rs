@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{Function, InstBuilder};
+use cranelift_codegen::ir::{Function, InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
 
 use super::emit::{Callee, Emitter, stub_symbol};
@@ -29,22 +29,41 @@ pub fn entry_symbol(arity: usize) -> String {
 
 /// Writes an [`Entry`], and gives its symbol.
 pub fn entry(imports: &mut Imports, function: &mut Function, arity: usize) -> String {
-    let (name, convention) = (entry_symbol(arity), imports.convention);
-    let (mut emit, params) = Emitter::new(imports, function, &name, convention, 4);
+    let name = entry_symbol(arity);
+    entry_with(imports, function, &name, |emit, row, _| {
+        (0..arity).map(|index| emit.load(row, index)).collect()
+    });
+    name
+}
+
+/// Ends a block of an [`Entry`] by returning a result.
+pub type Leave<'a> = &'a dyn Fn(&mut Emitter<'_>, Value);
+
+/// Writes an [`Entry`] whose `arguments` are made from the address that it is given.
+pub fn entry_with(
+    imports: &mut Imports,
+    function: &mut Function,
+    name: &str,
+    arguments: impl FnOnce(&mut Emitter<'_>, Value, Leave<'_>) -> Vec<Value>,
+) {
+    let convention = imports.convention;
+    let (mut emit, params) = Emitter::new(imports, function, name, convention, 4);
     let [runtime, code, closure, row] = params[..] else {
         unreachable!("it was given four parameters")
     };
     // Rust expects the pinned register back, and Cranelift does not save it.
     let saved = emit.ins().get_pinned_reg(I64);
     emit.ins().set_pinned_reg(runtime);
+    let leave = |emit: &mut Emitter<'_>, result| {
+        emit.ins().set_pinned_reg(saved);
+        emit.ret(result);
+    };
     let frame = emit.ins().get_frame_pointer(I64);
     emit.set_register(offset::ENTRY_FRAME, frame);
-    let mut arguments: Vec<_> = (0..arity).map(|index| emit.load(row, index)).collect();
+    let mut arguments = arguments(&mut emit, row, &leave);
     arguments.push(closure);
     let result = emit.call_unchecked(Callee::Address(code), &arguments);
-    emit.ins().set_pinned_reg(saved);
-    emit.ret(result);
-    name
+    leave(&mut emit, result);
 }
 
 /// Writes the stub that calls `helper` with all registers preserved, and gives its symbol.

@@ -10,6 +10,7 @@ mod glue;
 mod objects;
 mod predicates;
 mod primitives;
+mod receive;
 mod spill;
 mod statics;
 mod unit;

@@ -27,7 +27,8 @@ impl Statics {
             ..Image::default()
         };
         let mut heap = Runtime::new(Arc::new(image), options);
-        heap.refill(UNLIMITED);
+        heap.set_limits(UNLIMITED);
+        heap.refill();
         let objects = HashMap::new();
         Self { heap, objects }
     }

@@ -14,7 +14,7 @@ use super::code::MachineFunction;
 use super::expression::Translator;
 use super::objects::Operand;
 use super::statics::Statics;
-use super::{Sink, glue};
+use super::{Sink, glue, receive};
 use crate::runtime::helpers::Helper;
 use crate::runtime::word::{MAX_SHAPES, Word, record_stamp};
 use crate::runtime::{Image, Interned, Space};
@@ -133,6 +133,9 @@ impl<'p> Unit<'p> {
             let name = glue::entry(&mut imports, &mut context.func, arity);
             deliver(&name, &mut context)?;
         }
+        let headers = self.program.headers.as_ref();
+        receive::entry(&mut imports, &mut context.func, headers, &mut self.statics);
+        deliver(receive::RECEIVE, &mut context)?;
 
         let shapes = in_order(self.analysis.shapes).map(|shape| shape.fields);
         Ok(Linkage {

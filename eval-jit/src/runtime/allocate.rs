@@ -36,6 +36,27 @@ pub struct Budget {
     limit_at_poll: usize,
 }
 
+/// What each evaluation starts with.
+#[derive(Default)]
+pub struct Ration {
+    work: i64,
+    memory: i64,
+    /// The smaller of those.
+    least: usize,
+}
+
+impl Ration {
+    pub fn new(limits: Limits) -> Self {
+        let [work, memory] = [limits.work, limits.memory].map(|limit| limit.min(1 << 62) as i64);
+        let least = work.min(memory) as usize;
+        Self {
+            work,
+            memory,
+            least,
+        }
+    }
+}
+
 /// Where new objects are made.
 #[derive(Default)]
 pub struct Nursery {
@@ -49,17 +70,15 @@ pub struct Nursery {
 impl Runtime {
     /// Gives the next evaluation its budgets.
     #[inline]
-    pub fn refill(&mut self, limits: Limits) {
-        let bounded = |limit: u64| limit.min(1 << 62) as i64;
-        self.budget.work = bounded(limits.work);
-        self.budget.memory = bounded(limits.memory);
-        self.set_limit(0);
+    pub fn refill(&mut self) {
+        self.budget.work = self.ration.work;
+        self.budget.memory = self.ration.memory;
+        self.set_limit(self.ration.least);
     }
 
     #[inline]
-    fn set_limit(&mut self, reserved: usize) {
+    fn set_limit(&mut self, allowed: usize) {
         let next = self.registers.next;
-        let allowed = reserved + self.budget.work.min(self.budget.memory) as usize;
         self.registers.limit = self.nursery.end.min(next + allowed);
         self.budget.next_at_poll = next;
         self.budget.limit_at_poll = self.registers.limit;
@@ -75,7 +94,7 @@ impl Runtime {
         if next + bytes + LEAST_ROOM > self.nursery.end {
             self.add_chunk((bytes + LEAST_ROOM + SLACK).max(FIRST_NURSERY))?;
         }
-        self.set_limit(bytes);
+        self.set_limit(bytes + self.budget.work.min(self.budget.memory) as usize);
         Ok(())
     }
 

@@ -2,14 +2,15 @@
 //!
 //! Data is immutable, so nothing points to an object that is younger than itself, and a minor collection
 //! visits only what recent steps added to the state. An object becomes old by surviving twice, which
-//! keeps out the parts of the state that every step replaces. Copying is breadth first and needs no stack.
+//! keeps out the parts of the state that every step replaces. What is put in a large container is likely to
+//! stay, and becomes old at once. Copying is breadth first and needs no stack.
 
 use std::alloc::{Layout, handle_alloc_error};
 use std::ops::Range;
 use std::{mem, ptr};
 
 use super::Runtime;
-use super::registry::Reached;
+use super::handle::{HANDLE_WORDS, Large};
 use super::space::Space;
 use super::word::{CLOSURE_HEADER, WORD, Word, tag};
 
@@ -44,6 +45,11 @@ impl Survivors {
             eager,
         }
     }
+
+    /// Whether `word` points into the old generation.
+    pub fn is_old(&self, word: Word) -> bool {
+        self.old.space.contains(word.address())
+    }
 }
 
 impl Runtime {
@@ -51,7 +57,7 @@ impl Runtime {
     #[inline]
     pub fn collection_is_due(&self) -> bool {
         self.nursery_is_full()
-            || self.registry.young_bytes() > LARGE_NURSERY
+            || self.registry.fresh_bytes() > LARGE_NURSERY
             || self.survivors.eager
     }
 
@@ -62,12 +68,10 @@ impl Runtime {
         if heap.epoch == 0 {
             // The globals and a restored state are there to stay, so they skip a generation.
             heap.aging = mem::take(&mut self.nursery.space);
-            self.registry.age();
-            heap.epoch += 1;
         }
         heap.epoch += 1;
-        let epoch = heap.epoch;
-        let major = heap.allowance == 0 || (heap.eager && epoch.is_multiple_of(EAGER_MAJOR));
+        let major = heap.allowance <= self.registry.lasting_bytes()
+            || (heap.eager && heap.epoch.is_multiple_of(EAGER_MAJOR));
         let mut condemned = [mem::take(&mut heap.aging), Space::default()];
         if major {
             condemned[1] = mem::take(&mut heap.old).space;
@@ -78,11 +82,18 @@ impl Runtime {
             aging: Destination::default(),
             old: &mut heap.old,
             shapes: &self.image.shapes,
-            reached: Reached {
-                epoch,
-                major,
-                pending: Vec::new(),
-            },
+            promotes_all: false,
+            reached: Vec::new(),
+        };
+        let mut sweep = if major {
+            self.registry.start_major()
+        } else {
+            // This comes first, so that nothing old is left pointing to what is not.
+            copier.promotes_all = true;
+            let sweep = self.registry.start_minor(|item| copier.forward(item));
+            copier.scan();
+            copier.promotes_all = false;
+            sweep
         };
 
         let mut update = |root: &mut Word| *root = copier.forward(*root);
@@ -92,10 +103,10 @@ impl Runtime {
             self.globals.iter_mut().for_each(update);
         }
         copier.scan();
-        let mut sweep = self.registry.start_sweep(epoch, major);
-        while let Some(large) = copier.reached.pending.pop() {
+        while let Some(large) = copier.reached.pop() {
+            let is_old = copier.old.space.contains(large.word().address());
             self.registry
-                .trace(large, &mut sweep, |item| copier.forward(item));
+                .trace(large, is_old, &mut sweep, |item| copier.forward(item));
             copier.scan();
         }
 
@@ -166,18 +177,25 @@ struct Copier<'a> {
     aging: Destination,
     old: &'a mut Destination,
     shapes: &'a [u16],
-    reached: Reached,
+    /// Even what is in `young` goes to `old`.
+    promotes_all: bool,
+    /// The handles that have been copied and not yet traced.
+    reached: Vec<Large>,
 }
 
 impl Copier<'_> {
     /// What `word` becomes.
-    #[inline]
+    #[inline(always)]
     fn forward(&mut self, word: Word) -> Word {
         if !word.is_pointer() {
             return word;
         }
         let to = if self.young.contains(word.address()) {
-            &mut self.aging
+            if self.promotes_all {
+                &mut *self.old
+            } else {
+                &mut self.aging
+            }
         } else if self
             .older
             .iter()
@@ -185,7 +203,6 @@ impl Copier<'_> {
         {
             &mut *self.old
         } else {
-            self.reached.note(word);
             return word;
         };
         let object = word.address() as *mut Word;
@@ -196,19 +213,14 @@ impl Copier<'_> {
             if first.tag() == tag::MOVED {
                 return Word::stamped(word.stamp(), first.address());
             }
-            let words = match word.tag() {
-                tag::PAIR | tag::BAG | tag::SET | tag::MAP => 2,
-                tag::INL | tag::INR => 1,
-                tag::BIG | tag::TOK | tag::LOC => 1 + first.address().div_ceil(WORD),
-                tag::CLOSURE => CLOSURE_HEADER + (word.field(1).bits() >> 1) as usize,
-                _ => self.shapes[usize::from(word.stamp() >> 3)].into(),
+            // Most objects are pairs, which are not worth a call.
+            let copy = if matches!(word.tag(), tag::PAIR | tag::BAG | tag::SET | tag::MAP) {
+                let copy = to.take(2 * WORD);
+                *(copy as *mut [Word; 2]) = *object.cast();
+                copy
+            } else {
+                copy_other(word, to, self.shapes, &mut self.reached)
             };
-            let copy = to.take(words * WORD);
-            // Most objects are pairs, which are not worth a call to copy.
-            match words {
-                2 => *(copy as *mut [Word; 2]) = *object.cast(),
-                _ => ptr::copy_nonoverlapping(object, copy as *mut Word, words),
-            }
             object.write(Word::stamped(tag::MOVED.into(), copy));
             Word::stamped(word.stamp(), copy)
         }
@@ -230,5 +242,33 @@ impl Copier<'_> {
                 }
             }
         }
+    }
+}
+
+/// Copies an object that is not two words of a pair or a list, and gives its new address.
+///
+/// # Safety
+///
+/// `word` must point to an object that has not been moved.
+#[inline(never)]
+unsafe fn copy_other(
+    word: Word,
+    to: &mut Destination,
+    shapes: &[u16],
+    reached: &mut Vec<Large>,
+) -> usize {
+    // SAFETY: each tag names the layout that is read here, and the room is fresh.
+    unsafe {
+        let words = match word.tag() {
+            tag::INL | tag::INR => 1,
+            tag::BIG | tag::TOK | tag::LOC => 1 + word.field(0).address().div_ceil(WORD),
+            tag::LARGE_BAG | tag::LARGE_SET | tag::LARGE_MAP => HANDLE_WORDS,
+            tag::CLOSURE => CLOSURE_HEADER + (word.field(1).bits() >> 1) as usize,
+            _ => shapes[usize::from(word.stamp() >> 3)].into(),
+        };
+        let copy = to.take(words * WORD);
+        ptr::copy_nonoverlapping(word.address() as *const Word, copy as *mut Word, words);
+        reached.extend(Large::of(Word::stamped(word.stamp(), copy)));
+        copy
     }
 }

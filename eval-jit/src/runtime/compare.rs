@@ -7,11 +7,14 @@ use bisim_ir::Kind;
 use super::word::{OPAQUE, SHORT_LENGTH, WORD, Word, tag};
 use super::{Fault, Outcome, Runtime, container, integer};
 
+/// How many pairs of a tuple are followed without counting the work.
+const SHALLOW: usize = 4;
+
 impl Runtime {
     /// The order of two data values.
     #[inline]
     pub(super) fn compare(&mut self, a: Word, b: Word) -> Outcome<Ordering> {
-        plain_order(a, b).map_or_else(|| self.walk::<true>(a, b), Ok)
+        shallow_order(a, b).map_or_else(|| self.walk::<true>(a, b), Ok)
     }
 
     /// Whether two data values are equal.
@@ -138,6 +141,21 @@ fn plain_order(a: Word, b: Word) -> Option<Ordering> {
     }
     let alike = (a.tag() ^ b.tag()) & !SHORT_LENGTH == 0;
     (alike && a.as_short_name().is_some()).then(|| a.bits().cmp(&b.bits()))
+}
+
+/// Likewise, or of two tuples in which such values are the first to differ, among the first few.
+#[inline]
+pub fn shallow_order(mut a: Word, mut b: Word) -> Option<Ordering> {
+    for _ in 0..SHALLOW {
+        let (Some((x, after_x)), Some((y, after_y))) = (a.as_pair(), b.as_pair()) else {
+            break;
+        };
+        if x != y {
+            return plain_order(x, y);
+        }
+        (a, b) = (after_x, after_y);
+    }
+    plain_order(a, b)
 }
 
 enum Opened {

@@ -6,7 +6,7 @@
 
 use std::cmp::Ordering;
 
-use super::version::Large;
+use super::handle::Large;
 use super::word::{Word, stamp, tag};
 use super::{Fault, Outcome, Runtime};
 
@@ -79,7 +79,7 @@ enum Form {
 
 /// The list of a small container. Anything else has no items.
 #[inline]
-fn small_list(word: Word) -> Word {
+pub(super) fn small_list(word: Word) -> Word {
     if matches!(word.tag(), tag::BAG | tag::SET | tag::MAP) && word.detail() > 0 {
         // SAFETY: a small container with items points to a cell of a list.
         unsafe { Word::stamped(tag::PAIR.into(), word.address()) }
@@ -91,7 +91,7 @@ fn small_list(word: Word) -> Word {
 /// The number of items of a container of any kind.
 #[inline]
 pub(super) fn size(container: Word) -> u64 {
-    Large::of(container).map_or(container.detail().into(), |large| large.version().size)
+    Large::of(container).map_or(container.detail().into(), Large::size)
 }
 
 /// A few items, on the stack.

@@ -162,65 +162,17 @@ fn name_byte(name: Word) -> u8 {
 
 impl Runtime {
     /// Appends the canonical bytes of `value`.
+    #[inline]
     pub fn encode(&mut self, value: Word, out: &mut Vec<u8>) -> Outcome<()> {
+        let start = out.len();
+        if write_atom::<Canonical>(value, out) {
+            return self.charge_bytes(out.len() - start);
+        }
         self.write::<Canonical>(value, out)
     }
 
-    /// Appends the canonical bytes of each directed message in the list `outputs`.
-    pub fn encode_outputs(&mut self, mut outputs: Word, out: &mut Vec<u8>) -> Outcome<()> {
-        // A broadcast repeats one message, whose bytes are then copied.
-        let (mut last_message, mut last_bytes) = (Word::FAILED, 0..0);
-        while let Some((output, rest)) = outputs.as_pair() {
-            let (delay, addressed) = output.as_pair().ok_or(Fault::NotMessage)?;
-            let (to, message) = addressed.as_pair().ok_or(Fault::NotMessage)?;
-            match to.as_short_name() {
-                Some((length, name)) if delay == Word::count(0) && to.is(Kind::Loc) => {
-                    let head = [byte::PAIR, byte::ZERO, byte::PAIR, byte::LOC, length as u8];
-                    put(head, name, length, out);
-                }
-                _ => self.encode_address(delay, to, out)?,
-            }
-            if message == last_message {
-                self.charge_bytes(last_bytes.len())?;
-                out.extend_from_within(last_bytes.clone());
-            } else {
-                let start = out.len();
-                let (header, body) = message.as_pair().ok_or(Fault::NotMessage)?;
-                if !header.is(Kind::Tok) {
-                    return Err(Fault::NotMessage.into());
-                }
-                out.push(byte::PAIR);
-                if !write_atom::<Canonical>(header, out) {
-                    self.charge_bytes(header.bytes().len())?;
-                    Canonical::name(byte::TOK, header.bytes(), out);
-                }
-                self.encode(body, out)?;
-                (last_message, last_bytes) = (message, start..out.len());
-            }
-            outputs = rest;
-        }
-        match outputs {
-            Word::UNIT => Ok(()),
-            _ => Err(Fault::NotMachine.into()),
-        }
-    }
-
-    /// The start of a directed message, in general.
-    fn encode_address(&mut self, delay: Word, to: Word, out: &mut Vec<u8>) -> Outcome<()> {
-        if !(delay.is(Kind::Int) && to.is(Kind::Loc)) {
-            return Err(Fault::NotMessage.into());
-        }
-        for part in [delay, to] {
-            out.push(byte::PAIR);
-            if !write_atom::<Canonical>(part, out) {
-                self.encode(part, out)?;
-            }
-        }
-        Ok(())
-    }
-
     #[inline]
-    fn charge_bytes(&mut self, bytes: usize) -> Outcome<()> {
+    pub(super) fn charge_bytes(&mut self, bytes: usize) -> Outcome<()> {
         self.charge(bytes.div_ceil(BYTES_PER_NODE))?;
         self.charge_memory(bytes)
     }

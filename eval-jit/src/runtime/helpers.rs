@@ -30,8 +30,13 @@ fn guarded(runtime: &mut Runtime, body: impl FnOnce(&mut Runtime) -> Outcome) ->
     })
 }
 
+/// A helper may start with a `shortcut`, which gives the result or else does nothing, and cannot panic.
+/// Kept apart from the general case, it has no registers to save.
 macro_rules! helpers {
-    ($($(#[$doc:meta])* $constant:ident = $name:ident($runtime:ident $(, $operand:ident)*) $body:block)*) => {$(
+    ($(
+        $(#[$doc:meta])*
+        $constant:ident = $name:ident($runtime:ident $(, $operand:ident)*) $(shortcut ($shortcut:expr))? $body:block
+    )*) => {$(
         $(#[$doc])*
         pub const $constant: Helper = Helper {
             name: stringify!($name),
@@ -39,8 +44,15 @@ macro_rules! helpers {
             operands: [$(stringify!($operand)),*].len(),
         };
 
-        extern "C" fn $name(runtime: &mut Runtime $(, $operand: Word)*) -> Word {
-            guarded(runtime, |$runtime| $body)
+        extern "C" fn $name($runtime: &mut Runtime $(, $operand: Word)*) -> Word {
+            #[inline(never)]
+            extern "C" fn general(runtime: &mut Runtime $(, $operand: Word)*) -> Word {
+                guarded(runtime, |$runtime| $body)
+            }
+            $(if let Some(result) = $shortcut {
+                return result;
+            })?
+            general($runtime $(, $operand)*)
         }
     )*};
 }
@@ -89,7 +101,9 @@ helpers! {
     WORDS = words(rt, token) { rt.words(token) }
     UNWORDS = unwords(rt, list) { rt.unwords(list) }
 
-    BAG_ADD = bag_add(rt, bag, element) { rt.add_item(Bag, bag, element) }
+    BAG_ADD = bag_add(rt, bag, element) shortcut (rt.add_plain(Bag, bag, element, element)) {
+        rt.add_item(Bag, bag, element)
+    }
     BAG_REMOVE = bag_remove(rt, bag, element) { rt.remove_key(Bag, bag, element) }
     BAG_COUNT = bag_count(rt, bag, element) {
         let found = rt.find_key(Bag, bag, element)?;
@@ -100,18 +114,28 @@ helpers! {
     BAG_APPEND = bag_append(rt, left, right) { rt.bag_append(left, right) }
     BAG_OF_LIST = bag_of_list(rt, list) { rt.bag_of_list(list) }
 
-    SET_ADD = set_add(rt, set, element) { rt.add_item(Set, set, element) }
-    SET_REMOVE = set_remove(rt, set, element) { rt.remove_key(Set, set, element) }
-    SET_HAS = set_has(rt, set, element) { Ok(Word::bool(rt.find_key(Set, set, element)?.is_some())) }
+    SET_ADD = set_add(rt, set, element) shortcut (rt.add_plain(Set, set, element, element)) {
+        rt.add_item(Set, set, element)
+    }
+    SET_REMOVE = set_remove(rt, set, element) shortcut (rt.remove_plain(Set, set, element)) {
+        rt.remove_key(Set, set, element)
+    }
+    SET_HAS = set_has(rt, set, element)
+        shortcut (rt.find_plain(Set, set, element).map(|item| Word::bool(item.is_some())))
+    {
+        Ok(Word::bool(rt.find_key(Set, set, element)?.is_some()))
+    }
     SET_SIZE = set_size(rt, set) { rt.size_of(Set, set) }
     SET_LIST = set_list(rt, set) { rt.list_of(Set, set) }
 
-    MAP_PUT = map_put(rt, map, key, value) {
+    MAP_PUT = map_put(rt, map, key, value) shortcut (rt.add_plain(Map, map, key, value)) {
         let item = rt.pair(key, value)?;
         rt.add_item(Map, map, item)
     }
-    MAP_REMOVE = map_remove(rt, map, key) { rt.remove_key(Map, map, key) }
-    MAP_GET = map_get(rt, map, key) {
+    MAP_REMOVE = map_remove(rt, map, key) shortcut (rt.remove_plain(Map, map, key)) {
+        rt.remove_key(Map, map, key)
+    }
+    MAP_GET = map_get(rt, map, key) shortcut (rt.get_plain(map, key)) {
         let item = rt.find_key(Map, map, key)?.and_then(|(item, _)| item.as_pair());
         rt.option(item.map(|(_, value)| value))
     }

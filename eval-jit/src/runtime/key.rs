@@ -21,15 +21,22 @@ pub struct Key {
 
 impl Key {
     /// What it holds on Rust's heap.
+    #[inline]
     pub fn tail_bytes(&self) -> usize {
         self.tail.as_ref().map_or(0, |tail| tail.len())
     }
 
-    /// A cheap hash, which differs for neighbouring numbers.
+    /// The key that is all in this word.
     #[inline]
-    pub fn byte_sum(&self) -> usize {
-        let ones = u64::from_le_bytes([1; WORD]);
-        ((self.head[0] ^ self.head[1]).wrapping_mul(ones) >> 56) as usize
+    pub fn short(word: u64) -> Self {
+        let head = [word, 0];
+        Self { head, tail: None }
+    }
+
+    /// The word that is all of this key, if there is one.
+    #[inline]
+    pub fn as_short(&self) -> Option<u64> {
+        (self.head[1] == 0 && self.tail.is_none()).then_some(self.head[0])
     }
 }
 
@@ -97,11 +104,10 @@ impl Runtime {
     #[inline]
     pub(super) fn key(&mut self, value: Word) -> Outcome<Key> {
         // The commonest keys need no buffer: this is what `natural` writes.
-        if let Some(number @ 0..=0xffff_ffff) = value.as_small() {
+        if let Some(number @ 0..0x100_0000_0000_0000) = value.as_small() {
             let length = significant_bytes(number as u64);
             let digits = (number as u64) << (8 * (WORD - 1 - length));
-            let head = [u64::from(ZERO + length as u8) << 56 | digits, 0];
-            return Ok(Key { head, tail: None });
+            return Ok(Key::short(u64::from(ZERO + length as u8) << 56 | digits));
         }
         self.written_key(value)
     }
@@ -111,7 +117,6 @@ impl Runtime {
         bytes.clear();
         self.write::<Ordered>(value, &mut bytes)?;
         let tail = (bytes.len() > HEAD).then(|| Rc::from(&bytes[HEAD..]));
-        self.registry.grow(bytes.len().saturating_sub(HEAD));
         bytes.extend([0; HEAD]);
         let (words, _) = bytes.as_chunks();
         let head = [words[0], words[1]].map(u64::from_be_bytes);

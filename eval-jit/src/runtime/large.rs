@@ -1,184 +1,272 @@
-//! Operations on large containers, which are persistent maps behind handles.
+//! Operations on large containers, which are versions of tables on Rust's heap.
 
-use bisim_containers::{AnyMap, HashMap, ListMap, OrdMap, PersistentMap, take_cost};
-use bisim_ir::{Containers, Limit, Options};
+use bisim_containers::{Cost, take_cost};
+use bisim_ir::Limit;
 
 use super::container::{Container, SMALL};
+use super::handle::Large;
 use super::key::Key;
-use super::registry::{ENTRY_BYTES, Registry, Slot};
-use super::space::is_addressable;
-use super::version::{Contents, Large, Table};
+use super::lineage::{CHANGE_BYTES, Lineage};
+use super::registry::{ENTRY_BYTES, Slot};
+use super::table::Table;
 use super::word::Word;
 use super::{Abort, Outcome, Runtime};
 
 /// The most elements of a bag, so that its size is a small integer.
 const LARGEST_BAG: u64 = 1 << 61;
+/// The most that going back to an earlier version is charged. Whoever made the changes has paid for the
+/// rest, and that may have been a failed step, which must not make the next one fail.
+const MOST_FOR_UNDOING: Cost = Cost {
+    work: 64,
+    bytes: 8 << 10,
+};
 
-/// The map that all others are made from.
-pub fn empty_table(options: Options) -> Table {
-    match options.containers {
-        Containers::List => AnyMap::List(ListMap::new()),
-        Containers::Ord => AnyMap::Ord(OrdMap::new()),
-        Containers::Hash => AnyMap::Hash(HashMap::new(options.seed)),
-    }
+/// Runs an operation on tables, and gives what it cost.
+#[inline(always)]
+fn metered<T>(operation: impl FnOnce() -> T) -> (T, Cost) {
+    // Whatever else runs on this thread may have left a cost of its own.
+    take_cost();
+    (operation(), take_cost())
 }
 
 impl Runtime {
-    /// How many versions of large containers there are.
+    /// How many lineages of large containers there are.
     pub fn large_containers(&self) -> usize {
-        self.registry.versions()
+        self.registry.lineages()
     }
 
-    /// Runs an operation on maps, and charges what it cost.
-    #[inline]
-    fn metered<T>(&mut self, operation: impl FnOnce(&mut Registry) -> T) -> Outcome<T> {
-        // Whatever else runs on this thread may have left a cost of its own.
-        take_cost();
-        let before = self.registry.young_bytes();
-        let result = operation(&mut self.registry);
-        let cost = take_cost();
-        self.registry.grow(cost.bytes as usize);
+    /// Runs an operation that reads a lineage, and charges its work.
+    #[inline(always)]
+    fn reading<T>(&mut self, large: Large, read: impl FnOnce(&mut Lineage) -> T) -> Outcome<T> {
+        let lineage = self.registry.lineage(large.lineage());
+        let (result, cost) = metered(|| read(lineage));
+        // To read a hash table may be to copy it.
+        if cost.bytes > 0 {
+            self.registry.grow(large.lineage(), cost.bytes as usize);
+            self.charge_memory(cost.bytes as usize)?;
+        }
         self.charge(cost.work as usize)?;
-        self.charge_memory(self.registry.young_bytes() - before)?;
         Ok(result)
+    }
+
+    /// Likewise, for the table of `large`.
+    fn reading_table<T>(&mut self, large: Large, read: impl FnOnce(&Table) -> T) -> Outcome<T> {
+        if !self.registry.is_latest(large) {
+            self.detach(large)?;
+        }
+        self.reading(large, |lineage| read(lineage.table()))
+    }
+
+    /// Gives `large`, which has been updated, a table of its own again.
+    #[cold]
+    fn detach(&mut self, large: Large) -> Outcome<()> {
+        let is_old = self.survivors.is_old(large.word());
+        let ((), cost) = metered(|| self.registry.detach(large, is_old));
+        self.registry.grow(large.lineage(), cost.bytes as usize);
+        self.charge(cost.work.min(MOST_FOR_UNDOING.work) as usize)?;
+        self.charge_memory(size_of::<Lineage>() + cost.bytes.min(MOST_FOR_UNDOING.bytes) as usize)
     }
 
     /// The large container of `items`, in any order. Only a bag's may repeat.
     pub(super) fn large_of_items(&mut self, container: Container, items: &[Word]) -> Outcome {
         self.afford(items.len() * ENTRY_BYTES)?;
-        let mut keyed = Vec::with_capacity(items.len());
+        let (mut keyed, mut tails) = (Vec::with_capacity(items.len()), 0);
         for &item in items {
-            keyed.push((self.key(container.key_of(item))?, item));
+            let key = self.key(container.key_of(item))?;
+            tails += key.tail_bytes();
+            keyed.push((key, item));
         }
         keyed.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
-        let empty = self.empty_table.clone();
-        let epoch = self.survivors.epoch;
-        let large = self.metered(|registry| {
-            let runs = keyed.chunk_by(|(a, _), (b, _)| a == b);
-            let table = empty.with_only(runs.map(|run| {
-                let ((key, item), repeats) = (run[0].clone(), run.len() as u64);
-                let slot = registry.add_slot(&key, Slot { item, repeats });
-                (key, slot)
-            }));
-            registry.add_version(Contents::new(table), items.len() as u64, epoch)
-        })?;
-        handle(container, large)
+        let entries = keyed.chunk_by(|(a, _), (b, _)| a == b).map(|run| {
+            let ((key, item), repeats) = (run[0].clone(), run.len() as u64);
+            (key, self.registry.add_slot(Slot { item, repeats }))
+        });
+        let (table, cost) = metered(|| Table::new(self.options, entries));
+        let lineage = self.registry.add_lineage(Lineage::new(table), false);
+        self.registry.grow(lineage, tails + cost.bytes as usize);
+        self.charge(cost.work as usize)?;
+        self.charge_memory(size_of::<Lineage>() + size_of_val(&keyed[..]) + cost.bytes as usize)?;
+        let large = self.handle(container, lineage, 0, items.len() as u64)?;
+        Ok(large.word())
     }
 
-    #[inline]
-    fn slot_for(&mut self, large: Large, key: &Key) -> Outcome<Option<Slot>> {
-        let number = match large.recall(key) {
+    #[inline(always)]
+    fn recall(&mut self, large: Large, word: Word) -> Option<Option<usize>> {
+        let lineage = self.registry.lineage(large.lineage());
+        lineage.recall(large.version(), word)
+    }
+
+    /// The entry for the key `word`.
+    #[inline(always)]
+    pub(super) fn large_find(&mut self, large: Large, word: Word) -> Outcome<Option<Slot>> {
+        let number = match self.recall(large, word) {
             Some(number) => number,
-            None => self.metered(|_| large.look_up(key))?,
+            None => self
+                .key(word)
+                .and_then(|key| self.look_up(large, word, &key))?,
         };
         Ok(number.map(|number| self.registry.slot(number)))
     }
 
-    /// `large` with `new` in place of whatever it has for `key`.
-    fn update(&mut self, large: Large, key: Key, new: Option<Slot>) -> Outcome<Large> {
-        let epoch = self.survivors.epoch;
-        self.metered(|registry| {
-            let slot = new.map(|new| registry.add_slot(&key, new));
-            large.update(key, slot, epoch, |contents, earlier| {
-                let repeats = |slot: Option<usize>| slot.map_or(0, |n| registry.slot(n).repeats);
-                let size = large.version().size + repeats(slot) - repeats(earlier);
-                registry.add_version(contents, size, epoch)
-            })
+    /// The key that is made from `word`, and the number of its slot.
+    #[inline]
+    fn locate_slot(&mut self, large: Large, word: Word) -> Outcome<(Key, Option<usize>)> {
+        let key = self.key(word)?;
+        let number = match self.recall(large, word) {
+            Some(number) => number,
+            None => self.look_up(large, word, &key)?,
+        };
+        Ok((key, number))
+    }
+
+    #[inline(never)]
+    fn look_up(&mut self, large: Large, word: Word, key: &Key) -> Outcome<Option<usize>> {
+        if !self.registry.is_latest(large) {
+            match self.reading(large, |lineage| lineage.look_back(large.version(), key))? {
+                Some(number) => return Ok(number),
+                None => self.detach(large)?,
+            }
+        }
+        self.reading(large, |lineage| {
+            let number = lineage.table().get(key);
+            lineage.remember(word, number);
+            number
         })
     }
 
-    /// The entry for `key`.
-    pub(super) fn large_find(&mut self, large: Large, key: Word) -> Outcome<Option<Slot>> {
-        let key = self.key(key)?;
-        self.slot_for(large, &key)
+    /// `large` with `new` in place of whatever it has for `key`, which is made from `word`.
+    #[inline(always)]
+    fn update(
+        &mut self,
+        kind: Container,
+        large: Large,
+        word: Word,
+        key: Key,
+        new: Option<Slot>,
+    ) -> Outcome<Large> {
+        let logged = CHANGE_BYTES + key.tail_bytes();
+        let lineage = self.registry.lineage(large.lineage());
+        let number = match lineage.latest() == large.version() && !lineage.is_frozen {
+            true => large.lineage(),
+            false => self.fork(large)?,
+        };
+        let slot = new.map(|new| self.registry.add_slot(new));
+        let lineage = self.registry.lineage(number);
+        let (earlier, cost) = metered(|| lineage.set(word, key, slot));
+        let version = lineage.latest();
+        self.registry.grow(number, logged + cost.bytes as usize);
+        self.charge(cost.work as usize)?;
+        self.charge_memory(CHANGE_BYTES + size_of::<Slot>() + cost.bytes as usize)?;
+
+        // In a large table the earlier slot is in no cache, so only a bag reads it.
+        let removed = match (kind, earlier) {
+            (Container::Bag, Some(slot)) => self.registry.slot(slot).repeats,
+            _ => earlier.is_some().into(),
+        };
+        let size = large.size() + new.map_or(0, |new| new.repeats) - removed;
+        if size > LARGEST_BAG {
+            return Err(Abort::Limit(Limit::Memory));
+        }
+        self.handle(kind, number, version, size)
+    }
+
+    /// The number of a new lineage that starts from a copy of `large`.
+    #[cold]
+    fn fork(&mut self, large: Large) -> Outcome<usize> {
+        let table = self.reading_table(large, Table::clone)?;
+        self.charge_memory(size_of::<Lineage>())?;
+        Ok(self.registry.add_lineage(Lineage::new(table), false))
     }
 
     /// `large` with one more `item`. In a set or a map, it replaces its like.
+    #[inline(always)]
     pub(super) fn large_add(&mut self, container: Container, large: Large, item: Word) -> Outcome {
-        let key = self.key(container.key_of(item))?;
         let once = Slot { item, repeats: 1 };
         let added = match container {
-            Container::Bag => self.add_repeats(large, key, once)?,
-            Container::Set if self.slot_for(large, &key)?.is_some() => large,
-            Container::Set | Container::Map => self.update(large, key, Some(once))?,
+            Container::Set if matches!(self.recall(large, item), Some(Some(_))) => large,
+            Container::Set => self.add_unless_present(large, once)?,
+            Container::Bag => self.add_repeats(large, once)?,
+            Container::Map => {
+                let word = container.key_of(item);
+                let key = self.key(word)?;
+                self.update(container, large, word, key, Some(once))?
+            }
         };
-        handle(container, added)
+        Ok(added.word())
     }
 
-    fn add_repeats(&mut self, bag: Large, key: Key, mut slot: Slot) -> Outcome<Large> {
-        slot.repeats += self.slot_for(bag, &key)?.map_or(0, |old| old.repeats);
-        self.update(bag, key, Some(slot))
+    #[inline(never)]
+    fn add_unless_present(&mut self, set: Large, slot: Slot) -> Outcome<Large> {
+        match self.locate_slot(set, slot.item)? {
+            (_, Some(_)) => Ok(set),
+            (key, None) => self.update(Container::Set, set, slot.item, key, Some(slot)),
+        }
+    }
+
+    fn add_repeats(&mut self, bag: Large, mut slot: Slot) -> Outcome<Large> {
+        let (key, earlier) = self.locate_slot(bag, slot.item)?;
+        slot.repeats += earlier.map_or(0, |earlier| self.registry.slot(earlier).repeats);
+        self.update(Container::Bag, bag, slot.item, key, Some(slot))
     }
 
     /// The union of a large bag and any bag.
     pub(super) fn large_append(&mut self, mut bag: Large, other: Word) -> Outcome {
         let mut additions = Vec::new();
         if let Some(mut other) = Large::of(other) {
-            if other.version().size > bag.version().size {
+            if other.size() > bag.size() {
                 (bag, other) = (other, bag);
             }
-            self.metered(|registry| {
-                let add =
-                    |key: &Key, &slot: &usize| additions.push((key.clone(), registry.slot(slot)));
-                other.table().for_each(add);
+            let mut numbers = Vec::new();
+            self.reading_table(other, |table| {
+                table.for_each_slot(|slot| numbers.push(slot))
             })?;
+            additions.extend(numbers.into_iter().map(|slot| self.registry.slot(slot)));
         } else {
-            for item in self.ascending(other)?.items() {
-                additions.push((self.key(item)?, Slot { item, repeats: 1 }));
-            }
+            let items = self.ascending(other)?.items();
+            additions.extend(items.map(|item| Slot { item, repeats: 1 }));
         }
-        for (key, slot) in additions {
-            bag = self.add_repeats(bag, key, slot)?;
+        for slot in additions {
+            bag = self.add_repeats(bag, slot)?;
         }
-        handle(Container::Bag, bag)
+        Ok(bag.word())
     }
 
-    /// `large` without `key`.
+    /// `large` without the key `word`.
     pub(super) fn large_remove(
         &mut self,
         container: Container,
         large: Large,
-        key: Word,
+        word: Word,
     ) -> Outcome {
-        let key = self.key(key)?;
-        if self.slot_for(large, &key)?.is_none() {
-            return handle(container, large);
-        }
-        let rest = self.update(large, key, None)?;
+        let (key, Some(_)) = self.locate_slot(large, word)? else {
+            return Ok(large.word());
+        };
+        let rest = self.update(container, large, word, key, None)?;
         // Shrinking only at half the size keeps a container near the boundary from changing form each time.
-        match rest.version().size as usize {
+        match rest.size() as usize {
             size if size <= SMALL / 2 => Ok(container.of_list(self.large_list(rest)?, size)),
-            _ => handle(container, rest),
+            _ => Ok(rest.word()),
         }
     }
 
     /// The ascending list of the items.
     pub(super) fn large_list(&mut self, large: Large) -> Outcome {
-        let version = large.version();
-        if let Some((epoch, list)) = version.listed.get()
-            && epoch == self.survivors.epoch
+        let epoch = self.survivors.epoch;
+        if self.registry.is_latest(large)
+            && let Some((valid, list)) = self.registry.lineage(large.lineage()).listed
+            && valid == epoch
         {
             return Ok(list);
         }
-        self.charge(version.size as usize)?;
+        self.charge(large.size() as usize)?;
         let mut list = Word::UNIT;
-        for &(_, number) in self.metered(|_| large.table().ascending())?.iter().rev() {
+        for &number in self.reading_table(large, Table::ascending)?.iter().rev() {
             let Slot { item, repeats } = self.registry.slot(number);
             for _ in 0..repeats {
                 list = self.pair(item, list)?;
             }
         }
-        version.listed.set(Some((self.survivors.epoch, list)));
+        self.registry.lineage(large.lineage()).listed = Some((epoch, list));
         Ok(list)
     }
-}
-
-/// The word for `large`.
-#[inline]
-fn handle(container: Container, large: Large) -> Outcome {
-    if large.version().size > LARGEST_BAG || !is_addressable(large.address()) {
-        return Err(Abort::Limit(Limit::Memory));
-    }
-    // SAFETY: the registry keeps the version until a collection finds no word for it.
-    Ok(unsafe { Word::stamped(container.large_tag().into(), large.address()) })
 }

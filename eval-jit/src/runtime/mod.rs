@@ -6,21 +6,26 @@ mod compare;
 mod container;
 mod decode;
 mod encode;
+mod handle;
 pub mod helpers;
 mod integer;
 mod key;
 mod large;
+mod lineage;
 mod names;
+mod outputs;
 mod registry;
+mod shortcuts;
+mod slab;
 mod space;
 mod stack;
-mod version;
+mod table;
 pub mod word;
 
 use std::mem::offset_of;
 use std::sync::Arc;
 
-use bisim_ir::{Limit, Options, Stop};
+use bisim_ir::{Limit, Limits, Options, Stop};
 
 pub use allocate::SLACK;
 pub use container::Container;
@@ -144,13 +149,14 @@ pub mod offset {
 pub struct Runtime {
     registers: Registers,
     budget: allocate::Budget,
+    ration: allocate::Ration,
     stack: stack::Bounds,
     /// Why generated code returned [`Word::FAILED`].
     abort: Abort,
     nursery: allocate::Nursery,
     survivors: collect::Survivors,
     registry: registry::Registry,
-    empty_table: version::Table,
+    options: Options,
     image: Arc<Image>,
     /// Written once, by linking. Its length never changes.
     globals: Vec<Word>,
@@ -169,7 +175,7 @@ struct Scratch {
 }
 
 impl Runtime {
-    /// An empty heap.
+    /// An empty heap. Nothing can be evaluated until it has been given limits.
     pub fn new(image: Arc<Image>, options: Options) -> Self {
         let globals = vec![Word::UNIT; image.globals];
         Self {
@@ -184,16 +190,23 @@ impl Runtime {
                 globals: globals.as_ptr(),
             },
             budget: allocate::Budget::default(),
+            ration: allocate::Ration::default(),
             stack: stack::Bounds::new(image.largest_frame),
             abort: Abort::Raised,
             nursery: allocate::Nursery::default(),
             survivors: collect::Survivors::new(options.eager_collection),
             registry: registry::Registry::default(),
-            empty_table: large::empty_table(options),
+            options,
             image,
             globals,
             scratch: Scratch::default(),
         }
+    }
+
+    /// Sets the limits of each evaluation from now on.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.ration = allocate::Ration::new(limits);
+        self.stack.set_limits(limits);
     }
 
     /// The globals that are computed when a process starts.

@@ -1,24 +1,29 @@
 //! What lives on Rust's heap for large containers, and how the collector traces and sweeps it.
 //!
-//! A map never reads the JIT's heap. Its keys are bytes, and its values are the numbers of slots, which
+//! A table never reads the JIT's heap. Its keys are bytes, and its values are the numbers of slots, which
 //! stay in place while the collector moves what they point to.
 
 use std::mem;
-use std::rc::Rc;
 
-use bisim_containers::{PersistentMap, take_cost};
+use bisim_containers::take_cost;
 
-use super::key::Key;
-use super::version::{Contents, Large, Version};
-use super::word::Word;
+use super::handle::Large;
+use super::lineage::Lineage;
+use super::slab::Slab;
+use super::word::{WORD, Word};
 
-/// About what an entry takes, with its share of a map.
+/// About what an entry takes, with its share of a table.
 pub const ENTRY_BYTES: usize = 128;
-/// How many times over a major collection visits the slots before it stops walking versions.
+/// What a slot takes, with its number in a list.
+const SLOT_BYTES: usize = size_of::<(Slot, usize)>();
+/// What a lineage takes, apart from its table and its log.
+const LINEAGE_BYTES: usize = size_of::<Registered>();
+/// How many times over a major collection visits the slots before it stops walking tables.
 const MOST_VISITS: usize = 4;
+/// A table that holds one in so many of the slots is worth a pass over them all.
+const DENSE: usize = 8;
 
-/// About as many versions as are made between two collections.
-const MOST_SPARE: usize = 256;
+const ALIVE: &str = "a lineage lives as long as any of its versions";
 
 /// An entry of a container.
 #[derive(Clone, Copy)]
@@ -29,213 +34,258 @@ pub struct Slot {
     pub repeats: u64,
 }
 
-const VACANT: Slot = Slot {
-    item: Word::UNIT,
-    repeats: 0,
-};
+impl Default for Slot {
+    fn default() -> Self {
+        Self {
+            item: Word::UNIT,
+            repeats: 0,
+        }
+    }
+}
 
-/// What was made between two collections.
-#[derive(Default)]
-pub struct Cohort {
-    slots: Vec<usize>,
-    /// What the slots and their keys take.
-    entry_bytes: usize,
-    /// All that was allocated for maps.
+/// A lineage, and what the collector knows of it.
+struct Registered {
+    lineage: Lineage,
+    /// One of its versions is in the old generation, where only a major collection looks.
+    is_old: bool,
+    /// The oldest version that the current collection has reached.
+    reached: Option<u64>,
+    /// What it has allocated while it was not old.
     bytes: usize,
 }
 
-/// Owns every version and every slot.
+/// Owns every lineage and every slot.
 #[derive(Default)]
 pub struct Registry {
-    /// From the oldest to the newest.
-    versions: Vec<Rc<Version>>,
-    /// Dead versions that hold no map, whose memory the next ones take.
-    spare: Vec<Rc<Version>>,
-    slots: Vec<Slot>,
-    vacant: Vec<usize>,
-    young: Cohort,
-    aging: Cohort,
+    lineages: Slab<Option<Box<Registered>>>,
+    /// Those that are not old.
+    young_lineages: Vec<usize>,
+    slots: Slab<Slot>,
+    /// The slots whose items may not be old yet.
+    recent_slots: Vec<usize>,
+    /// What has been allocated since the last collection.
+    fresh_bytes: usize,
+    /// The part of that which old lineages hold.
+    old_bytes: usize,
 }
 
 impl Registry {
-    /// How many versions there are.
-    pub fn versions(&self) -> usize {
-        self.versions.len()
+    /// How many lineages there are.
+    pub fn lineages(&self) -> usize {
+        self.lineages.len()
     }
 
-    /// What maps have allocated since the last collection.
+    /// What has been allocated since the last collection.
     #[inline]
-    pub fn young_bytes(&self) -> usize {
-        self.young.bytes
+    pub fn fresh_bytes(&self) -> usize {
+        self.fresh_bytes
     }
 
-    /// Notes that maps have allocated `bytes`.
-    pub fn grow(&mut self, bytes: usize) {
-        self.young.bytes += bytes;
+    /// The part of that which no minor collection frees.
+    pub fn lasting_bytes(&self) -> usize {
+        self.old_bytes + self.recent_slots.len() * SLOT_BYTES
+    }
+
+    #[inline]
+    fn registered(&mut self, number: usize) -> &mut Registered {
+        self.lineages[number].as_mut().expect(ALIVE)
+    }
+
+    /// The lineage with this number.
+    #[inline]
+    pub fn lineage(&mut self, number: usize) -> &mut Lineage {
+        &mut self.registered(number).lineage
+    }
+
+    /// Notes that the lineage with this number has allocated `bytes`.
+    #[inline]
+    pub fn grow(&mut self, number: usize, bytes: usize) {
+        self.fresh_bytes += bytes;
+        match self.registered(number) {
+            Registered { is_old: true, .. } => self.old_bytes += bytes,
+            young => young.bytes += bytes,
+        }
     }
 
     /// The slot with this number.
+    #[inline]
     pub fn slot(&self, number: usize) -> Slot {
         self.slots[number]
     }
 
-    /// The number of a new slot, for the entry with `key`.
-    pub fn add_slot(&mut self, key: &Key, slot: Slot) -> usize {
-        let number = self.vacant.pop().unwrap_or_else(|| {
-            self.slots.push(VACANT);
-            self.slots.len() - 1
-        });
-        self.slots[number] = slot;
-        self.young.entry_bytes += size_of::<Slot>() + key.tail_bytes();
-        self.young.slots.push(number);
-        self.grow(size_of::<(Slot, usize)>());
+    /// The item with `key` in the large container `word`, if its lineage remembers.
+    #[inline(always)]
+    pub fn recall_item(&self, word: Word, key: Word) -> Option<Option<Word>> {
+        let large = Large::of(word)?;
+        let lineage = &self.lineages.get(large.lineage())?.as_ref()?.lineage;
+        match lineage.recall(large.version(), key)? {
+            Some(number) => Some(Some(self.slots.get(number)?.item)),
+            None => Some(None),
+        }
+    }
+
+    /// The number of a new slot.
+    #[inline]
+    pub fn add_slot(&mut self, slot: Slot) -> usize {
+        let number = self.slots.insert(slot);
+        self.fresh_bytes += SLOT_BYTES;
+        self.recent_slots.push(number);
         number
     }
 
-    /// A new version, which lives until a collection finds no word for it.
-    pub fn add_version(&mut self, contents: Box<Contents>, size: u64, epoch: u64) -> Large {
-        let fresh = Version::new(contents, size, epoch);
-        let version = match self.spare.pop() {
-            Some(mut spare) => {
-                *Rc::get_mut(&mut spare).expect("versions are never shared") = fresh;
-                spare
-            }
-            None => Rc::new(fresh),
-        };
-        // SAFETY: only `sweep` drops it.
-        let large = unsafe { Large::new(&version) };
-        self.versions.push(version);
-        self.grow(ENTRY_BYTES);
-        large
+    /// The number of a new lineage, which lives until a collection reaches none of its versions.
+    pub fn add_lineage(&mut self, lineage: Lineage, is_old: bool) -> usize {
+        let registered = Some(Box::new(Registered {
+            lineage,
+            is_old,
+            reached: None,
+            bytes: 0,
+        }));
+        let number = self.lineages.insert(registered);
+        if !is_old {
+            self.young_lineages.push(number);
+        }
+        self.grow(number, LINEAGE_BYTES);
+        number
     }
 
-    /// Passes the items that `large` may hold to `forward`, unless they have been already.
+    /// Makes `large`, which has been updated, the only version of a new lineage.
+    pub fn detach(&mut self, large: Large, is_old: bool) {
+        let mut lineage = Lineage::new(self.lineage(large.lineage()).rebuild(large.version()));
+        lineage.is_frozen = true;
+        large.move_to(self.add_lineage(lineage, is_old));
+    }
+
+    /// Whether no version has been made from `large` in its lineage.
+    #[inline]
+    pub fn is_latest(&mut self, large: Large) -> bool {
+        self.lineage(large.lineage()).latest() == large.version()
+    }
+
+    /// Starts a minor collection, which walks no table: it passes all recent items to `promote`.
+    pub fn start_minor(&mut self, mut promote: impl FnMut(Word) -> Word) -> Sweep {
+        self.old_bytes = self.lasting_bytes();
+        for number in self.recent_slots.drain(..) {
+            let item = &mut self.slots[number].item;
+            *item = promote(*item);
+        }
+        Sweep::Minor
+    }
+
+    /// Starts a major collection.
+    pub fn start_major(&mut self) -> Sweep {
+        self.young_lineages.clear();
+        for number in 0..self.lineages.places() {
+            if let Some(registered) = &mut self.lineages[number] {
+                (registered.is_old, registered.reached) = (false, None);
+                self.young_lineages.push(number);
+            }
+        }
+        Sweep::Marking {
+            marks: vec![Mark::Unseen; self.slots.places()],
+            visits: 0,
+        }
+    }
+
+    /// Notes that `large` is alive. A major collection also passes its items to `forward`.
     ///
-    /// A minor collection walks no map: it keeps all recent slots. A major one walks each live version,
-    /// unless so many share their slots that this would take quadratic time. Then it keeps them all, until
-    /// there are enough to pay for the walk.
+    /// That walks each live version, unless so many share their slots that it would take quadratic time.
+    /// Then it keeps all slots, until there are enough to pay for the walk.
     pub fn trace(
         &mut self,
         large: Large,
+        is_old: bool,
         sweep: &mut Sweep,
         mut forward: impl FnMut(Word) -> Word,
     ) {
-        // This also makes the version independent of newer ones, which may be dead.
-        let table = large.table();
-        if sweep.kept_all {
+        // The later versions may be dead, and must not be kept for the sake of this one.
+        if !matches!(sweep, Sweep::Minor) && !self.is_latest(large) {
+            self.detach(large, is_old);
+        }
+        let registered = self.lineages[large.lineage()].as_mut().expect(ALIVE);
+        registered.is_old |= is_old;
+        let oldest = registered.reached.get_or_insert(large.version());
+        *oldest = large.version().min(*oldest);
+
+        let Sweep::Marking { marks, visits } = sweep else {
+            return;
+        };
+        let table = registered.lineage.table();
+        *visits += table.len();
+        let mut keep = |number: usize| self.slots[number].item = forward(self.slots[number].item);
+        if *visits > MOST_VISITS * marks.len() {
+            (0..marks.len()).for_each(keep);
+            *sweep = Sweep::KeepingAll;
             return;
         }
-        let slots = self.slots.len();
-        let mut keep = |number: usize| self.slots[number].item = forward(self.slots[number].item);
-        sweep.visits += table.len();
-        match &mut sweep.marks {
-            Some(marks) if sweep.visits <= MOST_VISITS * slots => {
-                return table.for_each(|_, &number| {
-                    marks[number] = true;
+        if table.len() < marks.len() / DENSE {
+            return table.for_each_slot(|number| {
+                if mem::replace(&mut marks[number], Mark::Kept) == Mark::Unseen {
                     keep(number);
-                });
-            }
-            Some(_) => (0..slots).for_each(keep),
-            None => [&self.aging, &self.young]
-                .iter()
-                .flat_map(|cohort| &cohort.slots)
-                .for_each(|&number| keep(number)),
+                }
+            });
         }
-        sweep.kept_all = true;
-    }
-
-    /// Starts the collection that begins `epoch`.
-    pub fn start_sweep(&self, epoch: u64, major: bool) -> Sweep {
-        Sweep {
-            epoch,
-            marks: major.then(|| vec![false; self.slots.len()]),
-            visits: 0,
-            kept_all: false,
+        // Slots lie much as their items do, so their own order spares most cache misses.
+        table.for_each_slot(|number| marks[number] = marks[number].max(Mark::Seen));
+        for (number, mark) in marks.iter_mut().enumerate() {
+            if *mark == Mark::Seen {
+                *mark = Mark::Kept;
+                keep(number);
+            }
         }
     }
 
     /// Drops what the collection did not reach, and estimates the bytes that it made or left old.
     pub fn sweep(&mut self, sweep: Sweep) -> usize {
-        let (epoch, major) = (sweep.epoch, sweep.marks.is_some());
-        let spared = |version: &Rc<Version>| !major && version.is_old(epoch);
-        let first = self.versions.partition_point(spared);
-        let unreached = |version: &mut Rc<Version>| version.reached.get() != epoch;
-        self.spare.clear();
-        for dead in self.versions.extract_if(first.., unreached) {
-            if self.spare.len() < MOST_SPARE && !dead.is_whole() {
-                self.spare.push(dead);
+        let mut made_old = mem::take(&mut self.old_bytes);
+        self.fresh_bytes = 0;
+        self.young_lineages.retain(|&number| {
+            let registered = self.lineages[number].as_mut().expect(ALIVE);
+            let Some(oldest) = registered.reached.take() else {
+                self.lineages.remove(number);
+                return false;
+            };
+            registered.lineage.forget_before(oldest);
+            if registered.is_old {
+                made_old += mem::take(&mut registered.bytes);
             }
-        }
+            !registered.is_old
+        });
         take_cost();
-
-        match sweep.marks {
-            _ if sweep.kept_all => {}
-            Some(marks) => self.free_unmarked(&marks),
-            None => {
-                for number in self.aging.slots.drain(..).chain(self.young.slots.drain(..)) {
-                    self.slots[number] = VACANT;
-                    self.vacant.push(number);
-                }
+        match sweep {
+            Sweep::Minor => return made_old,
+            Sweep::Marking { marks, .. } => {
+                self.recent_slots
+                    .retain(|&number| marks[number] == Mark::Kept);
+                self.slots.retain(|number, _| marks[number] == Mark::Kept);
             }
+            Sweep::KeepingAll => {}
         }
-        let promoted = self.age();
-        let oldest = self.versions.get(first);
-        if major {
-            (self.versions.len() + self.slots.len() - self.vacant.len()) * ENTRY_BYTES
-                + size_of_val(&self.vacant[..])
-        } else if oldest.is_some_and(|version| version.is_old(epoch + 1)) {
-            promoted.bytes
-        } else {
-            promoted.entry_bytes
-        }
+        self.recent_slots.shrink_to(2 * self.slots.places());
+        self.lineages.retain(|_, lineage| lineage.is_some());
+        self.young_lineages.shrink_to(2 * self.lineages.places());
+        let places = self.slots.places() + self.lineages.places();
+        self.slots.len() * ENTRY_BYTES + self.lineages.len() * LINEAGE_BYTES + places * WORD
     }
+}
 
-    /// Starts a new cohort, and gives the one that is now old.
-    pub fn age(&mut self) -> Cohort {
-        mem::replace(&mut self.aging, mem::take(&mut self.young))
-    }
-
-    fn free_unmarked(&mut self, marks: &[bool]) {
-        self.young.slots.retain(|&number| marks[number]);
-        let end = marks.iter().rposition(|&marked| marked);
-        self.slots.truncate(end.map_or(0, |last| last + 1));
-        self.slots.shrink_to(2 * self.slots.len());
-        self.versions.shrink_to(2 * self.versions.len());
-        // The lowest numbers are used first, so that the end can be cut off later.
-        let numbers = (0..self.slots.len()).rev();
-        self.vacant = numbers.filter(|&number| !marks[number]).collect();
-        for &number in &self.vacant {
-            self.slots[number] = VACANT;
-        }
-    }
+/// What a major collection knows of a slot.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Mark {
+    Unseen,
+    /// A live version holds it.
+    Seen,
+    /// Its item has been forwarded too.
+    Kept,
 }
 
 /// The progress of one collection through the slots.
-pub struct Sweep {
-    epoch: u64,
-    /// By slot, in a major collection: a live version holds it.
-    marks: Option<Vec<bool>>,
-    visits: usize,
-    kept_all: bool,
-}
-
-/// The large containers that a collection has reached and not yet traced.
-pub struct Reached {
-    pub epoch: u64,
-    pub major: bool,
-    pub pending: Vec<Large>,
-}
-
-impl Reached {
-    /// Notes that `word` is alive.
-    #[inline]
-    pub fn note(&mut self, word: Word) {
-        let Some(large) = Large::of(word) else { return };
-        let version = large.version();
-        if (self.major || !version.is_old(self.epoch))
-            && version.reached.replace(self.epoch) != self.epoch
-        {
-            self.pending.push(large);
-        }
-    }
+pub enum Sweep {
+    Minor,
+    Marking {
+        /// By slot.
+        marks: Vec<Mark>,
+        visits: usize,
+    },
+    KeepingAll,
 }

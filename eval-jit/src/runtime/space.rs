@@ -9,7 +9,7 @@ use super::word::{ADDRESS_SHIFT, WORD};
 const POISON: u8 = 0x03;
 
 /// Whether a word has room for `address`.
-pub fn is_addressable(address: usize) -> bool {
+fn is_addressable(address: usize) -> bool {
     address.leading_zeros() >= ADDRESS_SHIFT
 }
 

@@ -27,6 +27,8 @@ pub struct Bounds {
     /// The lowest mark that this stack allows.
     floor: usize,
     frames: usize,
+    /// How large a stack an evaluation may be given.
+    largest: u64,
 }
 
 impl Bounds {
@@ -37,36 +39,36 @@ impl Bounds {
             reserve,
             floor: 0,
             frames: 0,
+            largest: 0,
         }
+    }
+
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.frames = limits.depth as usize + OWN_FRAMES;
+        self.largest = limits.between_steps().memory.saturating_mul(2);
     }
 }
 
 impl Runtime {
-    /// Runs `evaluation` within `limits`. It must be free of effects if it fails, since it may run again.
+    /// Runs `evaluation` within the limits. It must be free of effects if it fails, since it may run again.
     #[inline]
     pub fn evaluate<T>(
         &mut self,
-        limits: Limits,
         mut evaluation: impl FnMut(&mut Self) -> Outcome<T>,
     ) -> Result<T, Stop> {
-        self.attempt(limits, &mut evaluation)
-            .or_else(|abort| self.retry(abort, limits, evaluation))
+        self.attempt(&mut evaluation)
+            .or_else(|abort| self.retry(abort, evaluation))
     }
 
     #[inline(always)]
-    fn attempt<T>(
-        &mut self,
-        limits: Limits,
-        evaluation: &mut impl FnMut(&mut Self) -> Outcome<T>,
-    ) -> Outcome<T> {
+    fn attempt<T>(&mut self, evaluation: &mut impl FnMut(&mut Self) -> Outcome<T>) -> Outcome<T> {
         let remaining = stacker::remaining_stack().unwrap_or(0);
         let room = remaining.checked_sub(self.stack.reserve);
         let room = room.ok_or(Abort::OutOfStack)?;
         let here = &raw const remaining as usize;
-        self.stack.frames = limits.depth as usize + OWN_FRAMES;
         self.stack.floor = here - room;
         self.registers.stack_limit = here - room.min(self.stack.frames * SMALLEST_FRAME);
-        self.refill(limits);
+        self.refill();
         evaluation(self)
     }
 
@@ -75,17 +77,16 @@ impl Runtime {
     fn retry<T>(
         &mut self,
         mut abort: Abort,
-        limits: Limits,
         mut evaluation: impl FnMut(&mut Self) -> Outcome<T>,
     ) -> Result<T, Stop> {
-        let largest = limits.between_steps().memory.saturating_mul(2);
+        let largest = self.stack.largest;
         let sizes = iter::successors(Some(FIRST_STACK), |size| size.checked_mul(GROWTH));
         for size in sizes.take_while(|&size| size as u64 <= largest) {
             if abort != Abort::OutOfStack {
                 break;
             }
             let size = size + self.stack.reserve;
-            match stacker::grow(size, || self.attempt(limits, &mut evaluation)) {
+            match stacker::grow(size, || self.attempt(&mut evaluation)) {
                 Ok(result) => return Ok(result),
                 Err(again) => abort = again,
             }

@@ -41,6 +41,9 @@ pub mod tag {
     /// A location, likewise.
     pub const SHORT_LOC: u8 = 0x41;
 
+    /// No value: generated code has left a body to the runtime's decoder.
+    pub const UNREAD: u8 = 0x61;
+
     /// Two words.
     pub const PAIR: u8 = 0x03;
     /// The first cell of the ascending list of a small bag. The detail is its length.
@@ -61,7 +64,7 @@ pub mod tag {
     pub const TOK: u8 = 0x43;
     /// The bytes of any other location.
     pub const LOC: u8 = 0x4b;
-    /// A handle on Rust's heap.
+    /// A handle, which names a table on Rust's heap.
     pub const LARGE_BAG: u8 = 0x53;
     /// Likewise.
     pub const LARGE_SET: u8 = 0x5b;
@@ -140,6 +143,8 @@ pub struct Word(u64);
 impl Word {
     /// What a function or a helper returns when the evaluation has stopped.
     pub const FAILED: Self = Self(tag::FAILED as u64);
+    /// What the entry for a step returns when it has not read the body.
+    pub const UNREAD: Self = Self(tag::UNREAD as u64);
     /// The unit.
     pub const UNIT: Self = Self(tag::UNIT as u64);
     /// False.
@@ -278,6 +283,13 @@ impl Word {
     #[inline]
     pub fn as_short_name(self) -> Option<(usize, [u8; WORD])> {
         let short = self.tag() & tag::POINTER == 1 && self.tag() >= tag::SHORT_TOK;
+        short.then(|| ((self.0 >> 2) as usize & SHORT_NAME, self.0.to_be_bytes()))
+    }
+
+    /// Likewise, if it is a short name with this tag.
+    #[inline]
+    pub fn as_short(self, tag: u8) -> Option<(usize, [u8; WORD])> {
+        let short = self.tag() & !SHORT_LENGTH == tag;
         short.then(|| ((self.0 >> 2) as usize & SHORT_NAME, self.0.to_be_bytes()))
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use bisim_ir::{Options, Value};
+use bisim_ir::{Options, Stop, Value};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -85,7 +85,7 @@ const KINDS: [Kind; 3] = [
     },
 ];
 
-fn agrees(kind: &Kind, options: Options, random: &mut ChaCha8Rng) {
+fn agrees(kind: &Kind, keys: &[Value], options: Options, random: &mut ChaCha8Rng) {
     let Kind {
         empty, add, remove, ..
     } = kind;
@@ -97,7 +97,6 @@ fn agrees(kind: &Kind, options: Options, random: &mut ChaCha8Rng) {
         kind.query
     );
     let mut replier = Replier::new(&stateful("", "'(map)", &step), options);
-    let keys: Vec<_> = KEYS.split('|').map(value).collect();
     let mut models = vec![Model::new(); VERSIONS];
     for round in 0..1200 {
         let from = random.random_range(0..VERSIONS);
@@ -127,12 +126,77 @@ fn agrees(kind: &Kind, options: Options, random: &mut ChaCha8Rng) {
     }
 }
 
-#[test]
-fn containers_agree_with_the_model() {
+fn all_agree(keys: &[Value]) {
     let mut random = ChaCha8Rng::seed_from_u64(1);
     for options in [false, true].into_iter().flat_map(each_container) {
         for kind in &KINDS {
-            agrees(kind, options, &mut random);
+            agrees(kind, keys, options, &mut random);
+        }
+    }
+}
+
+#[test]
+fn containers_agree_with_the_model() {
+    all_agree(&KEYS.split('|').map(value).collect::<Vec<_>>());
+}
+
+#[test]
+fn containers_of_integers_agree_with_the_model() {
+    all_agree(&(-3..14).map(Value::int).collect::<Vec<_>>());
+}
+
+#[test]
+fn containers_of_short_names_agree_with_the_model() {
+    let names = (0..14).map(|n| Value::loc(&(3_u32.pow(n)).to_string()));
+    all_agree(&names.collect::<Vec<_>>());
+}
+
+#[test]
+fn containers_of_tuples_agree_with_the_model() {
+    // They first differ at each depth, from the first item to beyond what is compared in passing.
+    let tuple = |n: i64| {
+        let item = |place| Value::int(if place == n / 2 { 1 + n % 2 } else { 0 });
+        Value::pairs((0..6).map(item), &item(6))
+    };
+    let pairs = (0..12).map(|n| Value::pair(&Value::int(n / 4), &Value::int(n % 4)));
+    all_agree(&(0..14).map(tuple).collect::<Vec<_>>());
+    all_agree(&pairs.collect::<Vec<_>>());
+}
+
+#[test]
+fn a_failed_step_leaves_a_large_map_as_it_was() {
+    // Each step overwrites `x` keys in place, and faults afterwards if `x` is odd.
+    let step =
+        "(let ((next (call repeat x (fn (n m) (map-put m (mod (mul n x) 40) (pair n x))) state))
+                      (checked (div 1 (sub 1 (mod x 2)))))
+                  (pair next (pair checked (pair (map-get state 0) next))))";
+    let mut random = ChaCha8Rng::seed_from_u64(2);
+    for options in [false, true].into_iter().flat_map(each_container) {
+        let mut replier = Replier::new(&stateful("", "'(map)", step), options);
+        let mut model = BTreeMap::new();
+        for _ in 0..600 {
+            let most = *[4, 12, 300].choose(&mut random).unwrap();
+            let x = random.random_range(0..most);
+            let reply = replier.ask(x);
+            if x % 2 == 1 {
+                assert!(matches!(reply, Err(Stop::Fault(_))), "{reply:?}");
+                continue;
+            }
+            let found = (model.get(&Value::int(0))).map_or(Value::inr(&Value::unit()), Value::inl);
+            let entry = |n: i64| {
+                (
+                    Value::int(n * x % 40),
+                    Value::pair(&Value::int(n), &Value::int(x)),
+                )
+            };
+            model.extend((1..=x).rev().map(entry));
+            assert_eq!(
+                reply,
+                Ok(Value::pairs(
+                    [Value::int(1), found],
+                    &Value::map(model.clone())
+                ))
+            );
         }
     }
 }

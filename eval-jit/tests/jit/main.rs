@@ -1,6 +1,7 @@
 //! Tests of the JIT, through the evaluator traits.
 
 mod code;
+mod codec;
 mod containers;
 mod functions;
 mod golden;
