@@ -11,6 +11,7 @@ mod replay;
 mod sabotage;
 mod samples;
 mod stage;
+mod unanimity;
 mod variant;
 mod verdict;
 

@@ -2,17 +2,15 @@
 
 use std::sync::Arc;
 
-use bisim_ir::{Event, Limit, Output, Process, Stop, Value, ValueRef};
+use bisim_ir::{Event, Limit, Output, Process, Stop, Value};
 
+use crate::unanimity::common_outputs;
 use crate::verdict::most_common;
 use crate::{Build, Engine, Variant, Verdict, sabotage};
 
 /// Snapshots are compared after this many steps at the least, and otherwise after one step for each
 /// byte of the last, so that their cost stays linear in the length of the run.
 const MIN_AUDIT_INTERVAL: u64 = 256;
-
-/// Up to this many outputs are matched by searching, and more by sorting.
-const FEW_OUTPUTS: usize = 16;
 
 /// One replica. It releases an output only when more than half of all its members agree on it.
 pub struct Panel {
@@ -100,20 +98,6 @@ impl Member {
 
     fn verdict(&self) -> Result<Verdict, Limit> {
         Verdict::of_step(&self.result, &self.outputs, self.is_halted())
-    }
-
-    /// Whether its outputs are `parts`, in any order. No value is a prefix of another, so the first match is right.
-    fn has_output(&self, parts: &[ValueRef<'_>]) -> bool {
-        let mut used = 0_u64;
-        let rest = parts.iter().try_fold(&self.outputs[..], |rest, _| {
-            let unused = |index: &usize| used & 1 << index == 0;
-            let index = (0..parts.len())
-                .filter(unused)
-                .find(|&index| rest.starts_with(parts[index].bytes()))?;
-            used |= 1 << index;
-            Some(&rest[parts[index].bytes().len()..])
-        });
-        rest.is_some_and(<[u8]>::is_empty)
     }
 }
 
@@ -210,31 +194,22 @@ impl Panel {
         )
     }
 
-    /// The usual case, in which only one member's few outputs need decoding.
+    /// The usual case, which needs no ballots.
     fn unanimous_outputs(&self) -> Option<Vec<Output>> {
         let (first, others) = self.members.split_first()?;
+        let halted = first.is_halted();
         let went = |member: &Member| member.process.is_some() && member.result.is_ok();
-        let (mut parts, mut count, mut rest) =
-            ([ValueRef::UNIT; FEW_OUTPUTS], 0, &first.outputs[..]);
-        while !rest.is_empty() {
-            (*parts.get_mut(count)?, rest) = ValueRef::split(rest).ok()?;
-            count += 1;
-        }
-        let agrees = |other: &Member| {
-            went(other)
-                && other.is_halted() == first.is_halted()
-                && other.has_output(&parts[..count])
-        };
-        if !went(first) || !others.iter().all(agrees) {
+        if !went(first)
+            || !others
+                .iter()
+                .all(|other| went(other) && other.is_halted() == halted)
+        {
             return None;
         }
-        let mut outputs = parts[..count]
-            .iter()
-            .copied()
-            .map(Output::from_value)
-            .collect::<Option<Vec<_>>>()?;
-        outputs.sort_unstable();
-        Some(outputs)
+        common_outputs(
+            &first.outputs,
+            others.iter().map(|other| &other.outputs[..]),
+        )
     }
 
     /// Compares the members' snapshots, and gives the one on which the majority agrees, if any.
@@ -385,14 +360,14 @@ impl Panel {
     }
 
     fn state_ballots(&mut self) -> Ballots {
-        let ballot = |(index, member): (usize, &mut Member)| {
-            Some((index, Verdict::of_state(&mut **member.process.as_mut()?)))
-        };
-        self.members
-            .iter_mut()
-            .enumerate()
-            .filter_map(ballot)
-            .collect()
+        let mut ballots = Ballots::new();
+        for (index, member) in self.members.iter_mut().enumerate() {
+            if let Some(process) = &mut member.process {
+                let likely = ballots.last().and_then(|(_, ballot)| ballot.as_ref().ok());
+                ballots.push((index, Verdict::of_state_like(&mut **process, likely)));
+            }
+        }
+        ballots
     }
 
     fn fault_reason(&self) -> String {

@@ -38,7 +38,21 @@ impl Verdict {
 
     /// The verdict on the state of a process.
     pub fn of_state(process: &mut dyn Process) -> Result<Self, Limit> {
+        Self::of_state_like(process, None)
+    }
+
+    /// Likewise. A snapshot that repeats the `likely` verdict need not be checked again.
+    pub(crate) fn of_state_like(
+        process: &mut dyn Process,
+        likely: Option<&Self>,
+    ) -> Result<Self, Limit> {
         match process.snapshot() {
+            Ok(bytes)
+                if let Some(same @ Self::State(Some(known))) = likely
+                    && known.bytes() == bytes =>
+            {
+                Ok(same.clone())
+            }
             Ok(bytes) => Ok(match Value::from_bytes(&bytes) {
                 Ok(snapshot) => Self::State(Some(snapshot)),
                 Err(error) => Self::Garbled(error.to_string()),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_bigint::BigInt;
 
-use crate::value::{DecodeError, View};
+use crate::value::{DecodeError, Token};
 use crate::{Value, ValueRef};
 
 /// The arrival of one message.
@@ -37,33 +37,56 @@ impl Output {
         let total = bytes.len();
         let mut outputs = Vec::new();
         while !bytes.is_empty() {
-            let offset = total - bytes.len();
-            let (value, rest) = ValueRef::split(bytes).map_err(|error| DecodeError {
-                offset: offset + error.offset,
-                ..error
-            })?;
-            let cause = "an output is not a directed message";
-            outputs.push(Self::from_value(value).ok_or(DecodeError { offset, cause })?);
+            let Some((output, rest)) = Self::split(bytes, outputs.last()) else {
+                let cause = "an output is not a directed message";
+                let error = ValueRef::split(bytes).err();
+                let mut error = error.unwrap_or(DecodeError { offset: 0, cause });
+                error.offset += total - bytes.len();
+                return Err(error);
+            };
+            outputs.push(output);
             bytes = rest;
         }
         outputs.sort_unstable();
         Ok(outputs)
     }
 
+    /// The output that `bytes` start with in canonical form, if any, and what follows. It shares what it has
+    /// in common with `previous`, so that the body of a broadcast is checked and copied once.
+    pub fn split<'b>(mut bytes: &'b [u8], previous: Option<&Self>) -> Option<(Self, &'b [u8])> {
+        let mut item = || match Token::read(&mut bytes) {
+            Ok(Token::Pair) => Token::read(&mut bytes).ok(),
+            _ => None,
+        };
+        let (Token::Int(delay), Token::Loc(to), Token::Tok(header)) = (item()?, item()?, item()?)
+        else {
+            return None;
+        };
+        let header = match previous {
+            Some(previous) if *previous.header == *header => Arc::clone(&previous.header),
+            _ => header.into(),
+        };
+        let body = match previous {
+            // No value is a prefix of another.
+            Some(previous) if bytes.starts_with(previous.body.bytes()) => previous.body.clone(),
+            _ => ValueRef::split(bytes).ok()?.0.to_value(),
+        };
+        let rest = &bytes[body.bytes().len()..];
+        let (to, delay) = (to.into(), delay.to_big());
+        Some((
+            Self {
+                to,
+                header,
+                body,
+                delay,
+            },
+            rest,
+        ))
+    }
+
     /// Reads `[delay to header body]`.
     pub fn from_value(value: ValueRef<'_>) -> Option<Self> {
-        let (delay, rest) = value.as_pair()?;
-        let (to, message) = rest.as_pair()?;
-        let (header, body) = message.as_pair()?;
-        match (delay.view(), to.view(), header.view()) {
-            (View::Int(delay), View::Loc(to), View::Tok(header)) => Some(Self {
-                to: to.into(),
-                header: header.into(),
-                body: body.to_value(),
-                delay: delay.to_big(),
-            }),
-            _ => None,
-        }
+        Self::split(value.bytes(), None).map(|(output, _)| output)
     }
 
     /// The value `[delay to header body]`.

@@ -166,7 +166,7 @@ impl<'a> Token<'a> {
     }
 
     /// Takes one token off `bytes`, or says why they do not start with one in canonical form.
-    pub(super) fn read(bytes: &mut &'a [u8]) -> Result<Self, &'static str> {
+    pub(crate) fn read(bytes: &mut &'a [u8]) -> Result<Self, &'static str> {
         let first = *bytes.split_off_first().ok_or(TRUNCATED)?;
         Ok(match first {
             tag::UNIT => Self::Unit,
