@@ -14,7 +14,7 @@ mod throttle;
 
 pub use client::Client;
 pub use error::Error;
-pub use net::{Link, MAX_MESSAGE, PeerStatus};
+pub use net::{Link, MAX_MESSAGE, PeerStatus, Tls, vouches_for};
 pub use network::{Fingerprint, Network, QueueBounds, Replica, Security, is_loopback};
 pub use node::{Fault, Finding, Inlet, Node, Rotation, Settings, Status};
 pub use store::{Appender, DiskFolder, Folder, MemoryFolder};

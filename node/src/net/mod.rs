@@ -15,6 +15,6 @@ pub(crate) use channel::{Arrived, Batch, Channel, Channels, Progress};
 pub use channel::{Link, PeerStatus};
 pub(crate) use exchange::{Exchange, Identity, Role};
 pub(crate) use outbox::Backlog;
-pub(crate) use tls::Tls;
+pub use tls::{Tls, vouches_for};
 pub use wire::MAX_MESSAGE;
 pub(crate) use wire::put_message;

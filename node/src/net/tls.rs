@@ -16,7 +16,8 @@ use super::wire::violation;
 use crate::certificates::{AUTHORITY, Files, dns_name, unusable};
 use crate::{Error, Security};
 
-pub(crate) struct Tls {
+/// One location's certificate, and the authority that it trusts.
+pub struct Tls {
     connector: TlsConnector,
     acceptor: TlsAcceptor,
 }
@@ -71,7 +72,8 @@ impl Tls {
             .map_err(|error| unusable(&own.key, error))
     }
 
-    pub(super) async fn connect(
+    /// Fails unless the peer shows the certificate of `location`.
+    pub async fn connect(
         &self,
         socket: TcpStream,
         location: &str,
@@ -80,7 +82,7 @@ impl Tls {
     }
 
     /// Also gives the certificate of the peer, which the authority has signed.
-    pub(super) async fn accept(
+    pub async fn accept(
         &self,
         socket: TcpStream,
     ) -> io::Result<(server::TlsStream<TcpStream>, CertificateDer<'static>)> {
@@ -94,7 +96,8 @@ impl Tls {
     }
 }
 
-pub(super) fn vouches_for(certificate: &CertificateDer<'_>, location: &str) -> bool {
+/// Whether `certificate` is that of `location`.
+pub fn vouches_for(certificate: &CertificateDer<'_>, location: &str) -> bool {
     ParsedCertificate::try_from(certificate)
         .and_then(|parsed| verify_server_name(&parsed, &server_name(location)))
         .is_ok()
