@@ -14,12 +14,19 @@ pub(crate) const MAX_SPEC: u64 = bisim_eventml::limits::SOURCE_BYTES as u64;
 pub(crate) const MAX_PROGRAM: u64 = 256 << 20;
 /// The most bytes of a trace.
 const MAX_TRACE: u64 = 2 << 30;
+/// The most bytes of a file of settings.
+const MAX_SETTINGS: u64 = 1 << 20;
 
 const GZIP_MARK: &[u8] = &[0x1f, 0x8b];
 
 /// The text of a file of at most `limit` bytes. The error says why not.
 pub(crate) fn read(path: &Path, limit: u64) -> Result<Source, String> {
     source(path, bytes(path, limit))
+}
+
+/// The text of a small file of settings, for the `bisim` command.
+pub fn read_text(path: &Path) -> Result<String, String> {
+    read(path, MAX_SETTINGS).map(|source| source.text)
 }
 
 /// As [`read`]. A trace has no comments, so a byte that is not UTF-8 is data, and `warn` is told of the guess.

@@ -13,7 +13,10 @@ pub use bisim_ir as ir;
 pub use bisim_logic as logic;
 pub use bisim_node as node;
 pub use bisim_protocols as protocols;
+pub use bisim_shadowdb as shadowdb;
 pub use bisim_sim as sim;
 pub use bisim_trace as trace;
 pub use error::LoadError;
+#[doc(hidden)]
+pub use files::read_text;
 pub use system::{Checked, Origin, System};

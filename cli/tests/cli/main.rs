@@ -1,4 +1,5 @@
 mod commands;
+mod db;
 mod deploy;
 mod diff;
 mod errors;

@@ -7,6 +7,7 @@ use bisim::diversity::{Choices, Variant, shared_by_majority, shared_by_replicas}
 use bisim::sim::Scenario;
 use clap::Args;
 
+use crate::deploy::supervisor::Arguments;
 use crate::outcome::Failure;
 use crate::terminal::{self, listing};
 
@@ -40,9 +41,13 @@ fn assignment(text: &str) -> Result<(String, Variant), String> {
 
 impl ChoiceArgs {
     pub fn for_system(&self, system: &System) -> Result<Choices, Failure> {
+        self.for_replicas(&system.replicas().collect::<Vec<_>>())
+    }
+
+    pub fn for_replicas(&self, replicas: &[&str]) -> Result<Choices, Failure> {
         let mut assigned = BTreeMap::new();
         for (location, variant) in &self.assign {
-            require_replica(system, "--assign", location)?;
+            require_among(replicas, "--assign", location)?;
             if let Some(earlier) = assigned
                 .insert(location.clone(), *variant)
                 .filter(|earlier| earlier != variant)
@@ -61,14 +66,29 @@ impl ChoiceArgs {
 }
 
 pub fn require_replica(system: &System, flag: &str, location: &str) -> Result<(), Failure> {
-    if system.replicas().any(|replica| replica == location) {
+    require_among(&system.replicas().collect::<Vec<_>>(), flag, location)
+}
+
+fn require_among(replicas: &[&str], flag: &str, location: &str) -> Result<(), Failure> {
+    if replicas.contains(&location) {
         return Ok(());
     }
-    let help = format!("the replicas are {}", listing(system.replicas()));
+    let help = format!("the replicas are {}", listing(replicas));
     Err(Failure::with_help(
         format!("{flag} names `{location}`, which is not a replica"),
         help,
     ))
+}
+
+/// Adds the flags that give the process of one replica its part of `choices`.
+pub fn pass_on(choices: &Choices, index: usize, name: &str, arguments: &mut Arguments) {
+    let witnesses = choices.witnesses.as_ref();
+    arguments.flag("variant", [choices.seat(index, name).assigned.to_string()]);
+    arguments.flag(
+        "witness",
+        witnesses.into_iter().flatten().map(ToString::to_string),
+    );
+    arguments.switch("no-panel", witnesses.is_some_and(Vec::is_empty));
 }
 
 /// As [`warn_of_shared_stages`], for real replicas.

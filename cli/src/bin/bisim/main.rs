@@ -4,6 +4,7 @@ mod args;
 mod bench;
 mod check;
 mod choices;
+mod db;
 mod deploy;
 mod diff;
 mod emit;
@@ -55,6 +56,7 @@ enum Command {
     Cluster(deploy::Cluster),
     Send(deploy::Send),
     Certs(deploy::Certs),
+    Db(db::Db),
     Emit(emit::Emit),
     Variants(lists::Variants),
     Protocols(lists::Protocols),
@@ -82,6 +84,7 @@ impl Command {
             Self::Cluster(command) => command.execute(),
             Self::Send(command) => command.execute(),
             Self::Certs(command) => command.execute(),
+            Self::Db(command) => command.execute(),
             Self::Emit(command) => command.execute(),
             Self::Variants(command) => command.execute(),
             Self::Protocols(command) => command.execute(),

@@ -21,10 +21,10 @@ use crate::support::Folder;
 const PATIENCE: Duration = Duration::from_secs(180);
 
 /// A process that is killed when this is dropped. It writes to `NAME.out` and `NAME.err`.
-struct Process(Child);
+pub struct Process(Child);
 
 impl Process {
-    fn start(folder: &Folder, name: &str, mut command: Command) -> Self {
+    pub fn start(folder: &Folder, name: &str, mut command: Command) -> Self {
         let file = |extension| File::create(folder.path(&format!("{name}.{extension}"))).unwrap();
         Self(
             command
@@ -36,15 +36,15 @@ impl Process {
         )
     }
 
-    fn signal(&self, signal: Signal) {
+    pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.0), signal).unwrap();
     }
 
-    fn is_running(&mut self) -> bool {
+    pub fn is_running(&mut self) -> bool {
         self.0.try_wait().unwrap().is_none()
     }
 
-    fn exit_code(&mut self) -> Option<i32> {
+    pub fn exit_code(&mut self) -> Option<i32> {
         eventually("the process ends", || !self.is_running());
         self.0.wait().unwrap().code()
     }
@@ -58,7 +58,7 @@ impl Drop for Process {
 }
 
 #[track_caller]
-fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
         assert!(start.elapsed() < PATIENCE, "never: {what}");

@@ -3,7 +3,7 @@
 mod certs;
 mod clients;
 mod cluster;
-mod flags;
+pub mod flags;
 mod node;
 pub mod process;
 mod report;

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::Path;
 use std::process::{ExitStatus, Stdio};
 use std::time::Duration;
 
@@ -10,9 +11,10 @@ use tokio::net::TcpSocket;
 use tokio::process::{Child, Command};
 
 use crate::outcome::Failure;
+use crate::terminal::shell_word;
 
 /// How long a child has to stop by itself.
-const PATIENCE: Duration = Duration::from_secs(10);
+pub const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Runs `bisim` with `arguments`, and with pipes to its standard input and from its standard output.
 pub fn spawn(arguments: &[OsString]) -> Result<Child, Failure> {
@@ -71,6 +73,20 @@ impl Arguments {
             argument.push(value.into());
             self.0.push(argument);
         }
+    }
+
+    /// The whole command, for the user to paste into a shell.
+    pub fn command_line(&self) -> String {
+        let word = |argument: &OsString| match argument.to_string_lossy().split_once('=') {
+            Some((flag, value)) if flag.starts_with("--") => {
+                format!(" {flag} {}", shell_word(Path::new(value)))
+            }
+            _ if argument.as_encoded_bytes().starts_with(b"--") => {
+                format!(" {}", argument.display())
+            }
+            _ => format!(" {}", shell_word(Path::new(argument))),
+        };
+        format!("bisim{}", self.0.iter().map(word).collect::<String>())
     }
 
     pub fn switch(&mut self, name: &str, is_on: bool) {

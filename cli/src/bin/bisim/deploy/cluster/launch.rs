@@ -14,7 +14,7 @@ use super::Cluster;
 use crate::deploy::flags::LinkArgs;
 use crate::deploy::supervisor::{Arguments, Port};
 use crate::outcome::Failure;
-use crate::terminal::{self, shell_word};
+use crate::terminal;
 
 impl Cluster {
     /// Moves replicas to free ports, unless the user has given them addresses that work on this machine.
@@ -69,15 +69,7 @@ impl Cluster {
         let mut arguments = Arguments(vec!["node".into()]);
         self.spec.pass_on(&mut arguments);
         arguments.flag("at", [name]);
-        arguments.flag("variant", [choices.seat(index, name).assigned.to_string()]);
-        arguments.flag(
-            "witness",
-            choices.witnesses.iter().flatten().map(ToString::to_string),
-        );
-        arguments.switch(
-            "no-panel",
-            choices.witnesses.as_ref().is_some_and(Vec::is_empty),
-        );
+        crate::choices::pass_on(choices, index, name, &mut arguments);
         arguments.flag(
             "data-dir",
             self.data_dir.as_ref().map(|folder| folder.join(name)),
@@ -93,18 +85,10 @@ impl Cluster {
 
     /// A command that reaches this cluster, for the user to complete.
     pub(super) fn send_command(&self, network: &Network) -> String {
-        let mut arguments = Arguments(vec!["bisim".into(), "send".into()]);
+        let mut arguments = Arguments(vec!["send".into()]);
         self.spec.name_program(&mut arguments);
         LinkArgs::pass_on(network, &mut arguments);
-        let word = |argument: &std::ffi::OsString| match argument.to_string_lossy().split_once('=')
-        {
-            Some((flag, value)) if flag.starts_with("--") => {
-                format!("{flag} {}", shell_word(Path::new(value)))
-            }
-            _ if argument == "--insecure" => "--insecure".to_owned(),
-            _ => shell_word(Path::new(argument)),
-        };
-        arguments.0.iter().map(word).collect::<Vec<_>>().join(" ")
+        arguments.command_line()
     }
 }
 
