@@ -1,6 +1,6 @@
 //! Shows traces to the monitors.
 
-use bisim_logic::monitor::{Effort, Outcome, Properties, Step};
+use bisim_logic::monitor::{Effort, Monitor, Outcome, Properties, Step};
 use bisim_trace::Line;
 
 /// Line `number` of a trace as the monitors take it, unless the step had no effect.
@@ -23,7 +23,10 @@ pub fn check(
     effort: Effort,
     is_complete: bool,
 ) -> Vec<Outcome> {
-    let mut monitor = properties.monitor(effort);
+    watch(properties.monitor(effort), lines, is_complete)
+}
+
+pub fn watch(mut monitor: Monitor<'_>, lines: &[Line], is_complete: bool) -> Vec<Outcome> {
     let steps = (1..).zip(lines);
     for step in steps.filter_map(|(number, line)| monitored(number, line)) {
         monitor.step(&step);

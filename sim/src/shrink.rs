@@ -1,7 +1,7 @@
 //! Makes a run that violates a property as short as it can.
 //!
-//! It leaves out deliveries and runs the rest again, less those whose messages are no longer sent. So the
-//! result is a run of the system on some of the inputs, and no mere excerpt.
+//! It leaves out deliveries and runs the rest again, with their messages as they are now sent, if at all. So
+//! the result is a run of the system on some of the inputs, and no mere excerpt.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -11,11 +11,14 @@ use bisim_ir::{Output, Stop};
 use bisim_logic::monitor::{Effort, Outcome, Properties, Violation};
 use bisim_trace::{Line, Message};
 
-use crate::check;
+use crate::monitoring::watch;
 
 /// Shrinking takes at most this many steps, and this many more for each one of the run.
 const STEPS: usize = 200_000;
 const PASSES: usize = 12;
+
+/// Among more outputs of one step than this, a message that has changed is not looked for.
+const WIDEST: usize = 1_000;
 
 /// A run, and the violation in it.
 #[derive(Clone, Debug)]
@@ -48,22 +51,43 @@ pub fn play(build: &Build, messages: impl IntoIterator<Item = Message>) -> Vec<L
         line: message.into(),
         is_duplicate: false,
     });
-    lines_of(&rerun(build, inputs))
+    lines_of(&rerun(build, &inputs.collect::<Vec<_>>(), |_| true))
 }
 
 fn lines_of(run: &[Delivery]) -> Vec<Line> {
     run.iter().map(|delivery| delivery.line.clone()).collect()
 }
 
-/// The run that makes those of `deliveries` that it can.
-fn rerun(build: &Build, deliveries: impl Iterator<Item = Delivery>) -> Vec<Delivery> {
+/// What a step `now` sends in place of `message`, which it sent `before`. A message often reports a state,
+/// and so changes when an earlier step is left out.
+fn counterpart(message: &Message, before: &Line, now: &Line) -> Option<Message> {
+    let [before, now] = [before, now].map(|line| line.out.as_deref().unwrap_or_default());
+    if before.len().max(now.len()) > WIDEST {
+        return None;
+    }
+    let is_alike = |out: &&Output| out.to == message.at && out.header == message.header;
+    let mut gone = (before.iter().filter(is_alike)).filter(|out| now.binary_search(out).is_err());
+    let mut new = (now.iter().filter(is_alike)).filter(|out| before.binary_search(out).is_err());
+    let output = new.nth(gone.position(|out| out.body == message.body)?)?;
+    Some(sent(&message.from, output))
+}
+
+/// The run that makes as many as it can of those deliveries of `old` that it `keeps`.
+fn rerun(build: &Build, old: &[Delivery], keeps: impl Fn(usize) -> bool) -> Vec<Delivery> {
     let mut processes = HashMap::new();
     // For each message, the steps that sent it and how many of those copies have arrived.
     let mut network = HashMap::<Message, (Vec<u64>, usize)>::new();
-    let (mut run, mut buffer) = (Vec::new(), Vec::new());
-    for mut delivery in deliveries {
+    let (mut run, mut buffer) = (Vec::<Delivery>::new(), Vec::new());
+    let mut moved_to = vec![None::<usize>; old.len()];
+    for index in (0..old.len()).filter(|&index| keeps(index)) {
+        let mut delivery = old[index].clone();
         let line = &mut delivery.line;
-        if line.cause.is_some() {
+        if let Some(cause) = line.cause.map(|cause| cause as usize - 1) {
+            if let Some(now) = moved_to[cause]
+                && let Some(changed) = counterpart(&line.message, &old[cause].line, &run[now].line)
+            {
+                line.message = changed;
+            }
             let Some((senders, arrived)) = network.get_mut(&line.message) else {
                 continue;
             };
@@ -88,6 +112,7 @@ fn rerun(build: &Build, deliveries: impl Iterator<Item = Delivery>) -> Vec<Deliv
             senders.push(run.len() as u64 + 1);
         }
         line.out = Some(outputs);
+        moved_to[index] = Some(run.len());
         run.push(delivery);
     }
     run
@@ -174,15 +199,15 @@ impl Shrinker<'_> {
 
     /// Keeps only some deliveries, if the property is then still violated.
     fn attempt(&mut self, keeps: impl Fn(usize) -> bool) -> bool {
-        let kept = (self.best.iter().enumerate()).filter(|&(index, _)| keeps(index));
-        let run = rerun(self.build, kept.map(|(_, delivery)| delivery.clone()));
+        let run = rerun(self.build, &self.best, keeps);
         self.steps_left = (self.steps_left).saturating_sub(run.len().max(self.best.len() / 8) + 1);
         let lines = lines_of(&run);
         let is_complete = self.losses.as_ref().is_some_and(|losses| {
             let is_external = |message: &Message| self.properties.is_external(&message.at);
             (stranded(&lines).iter()).all(|lost| is_external(lost) || losses.contains(lost))
         });
-        let outcomes = check(self.properties, &lines, Effort::Linear, is_complete);
+        let monitor = self.properties.monitor(Effort::Linear).only(self.property);
+        let outcomes = watch(monitor, &lines, is_complete);
         let found = outcomes.get(self.property).and_then(Outcome::finding);
         if let Some(violation) = found {
             (self.best, self.violation) = (run, violation.clone());

@@ -298,7 +298,7 @@ impl<'m, 'a> Decider<'m, 'a> {
 
     /// Adds the cases that `notes` suggest, and passes on what concerns an enclosing quantifier.
     fn follow(&mut self, cases: &mut Cases<'a>, notes: Vec<Note<'a>>) -> Answer<()> {
-        let budget = &self.evaluator.budget;
+        let (budget, mut narrower) = (&self.evaluator.budget, Vec::new());
         for note in notes {
             let Note::Try(mut guesses) = note else {
                 continue;
@@ -309,6 +309,7 @@ impl<'m, 'a> Decider<'m, 'a> {
                 continue;
             }
             budget.spend(8 + cases.current.len())?;
+            let is_exact = (guesses.iter()).all(|(_, guess)| matches!(guess, Guess::Exactly(_)));
             for (variable, guess) in &cases.current {
                 if guesses.iter().all(|(found, _)| found.id != variable.id) {
                     guesses.push((variable.clone(), guess.clone()));
@@ -324,9 +325,15 @@ impl<'m, 'a> Decider<'m, 'a> {
                 };
                 Ok(hash_of((variable.id, guess)))
             });
-            if cases.tried.insert(unordered(hashes)?) {
-                cases.pending.push_back(guesses);
+            match cases.tried.insert(unordered(hashes)?) {
+                true if is_exact => narrower.push(guesses),
+                true => cases.pending.push_back(guesses),
+                false => {}
             }
+        }
+        // Depth first keeps few cases waiting. A bound on an integer can rise for ever, so it waits its turn.
+        for guesses in narrower.into_iter().rev() {
+            cases.pending.push_front(guesses);
         }
         Ok(())
     }

@@ -14,8 +14,8 @@ use crate::oracle::expressions::Evaluator;
 use crate::oracle::value::{Scope, Value};
 
 /// The work that one property may take at once, and how much more each step allows it.
-const CREDIT: isize = 4_000_000;
-const ALLOWANCE: isize = 100;
+const CREDIT: isize = 20_000_000;
+const ALLOWANCE: isize = 400;
 
 /// One evaluation of the body of a property.
 #[derive(Clone)]
@@ -39,6 +39,8 @@ pub struct Ledger<'a> {
     pub accounts: Vec<Account<'a>>,
     /// The number of the current step.
     pub step: u64,
+    /// The one property that gets any credit, if not all do.
+    pub focus: Option<usize>,
     effort: Effort,
 }
 
@@ -62,14 +64,16 @@ impl<'a> Ledger<'a> {
         Self {
             accounts: properties.iter().map(open).collect(),
             step: 0,
+            focus: None,
             effort,
         }
     }
 
     pub fn begin_step(&mut self, step: u64) {
         self.step = step;
-        for account in &mut self.accounts {
+        for (index, account) in self.accounts.iter_mut().enumerate() {
             account.credit = match self.effort {
+                _ if self.focus.is_some_and(|only| only != index) => 0,
                 Effort::Linear => CREDIT.min(account.credit + ALLOWANCE),
                 Effort::Full => isize::MAX,
             };

@@ -264,9 +264,16 @@ pub struct Monitor<'a> {
 }
 
 impl Monitor<'_> {
+    /// Spends its work on the property with this position among the outcomes. The others' mean nothing.
+    pub fn only(mut self, property: usize) -> Self {
+        self.follower.ledger.focus = Some(property);
+        self
+    }
+
     /// Takes the next step, and checks the state machines at it.
     pub fn step(&mut self, step: &Step<'_>) {
-        if !self.follower.ledger.accounts.is_empty() {
+        let ledger = &self.follower.ledger;
+        if ledger.focus.unwrap_or(0) < ledger.accounts.len() {
             self.follower.follow(step);
         }
         if self.properties.statements.is_empty() {
@@ -296,6 +303,11 @@ impl Monitor<'_> {
         let mut tallies = self.follower.tallies();
         let mut evaluator = Evaluator::new(&self.properties.configured, "");
         for statement in &self.properties.statements {
+            let is_other = (self.follower.ledger.focus).is_some_and(|only| only != tallies.len());
+            if is_other && statement.kind != Kind::Assumption {
+                tallies.push(Tally::default());
+                continue;
+            }
             evaluator.budget = Budget::of(match self.effort {
                 Effort::Linear => CREDIT + ALLOWANCE * self.world.len(),
                 Effort::Full => usize::MAX,

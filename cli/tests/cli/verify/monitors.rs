@@ -135,6 +135,16 @@ fn a_guarantee_sees_locations_states_and_what_clients_get() {
 }
 
 #[test]
+fn shrinking_follows_a_message_whose_body_changes() {
+    assert_tells_apart(
+        "let p = forall e : Event. forall n : Int. news'base observes n @ e => n < 100 ;; guarantee p",
+        r#"n1 add 1; n1 tell "n2""#,
+        r#"n1 add 1; n1 add 100; n1 add 2; n1 add 3; n1 tell "n2""#,
+        3,
+    );
+}
+
+#[test]
 fn what_later_events_could_mend_is_violated_only_when_the_run_has_ended() {
     let claim = "let p = forall e : Event. forall peer : Loc. tell'base observes peer @ e
                    => (exists later : Event. exists n : Int. news'base observes n @ later /\\ e before later) ;;
@@ -183,8 +193,13 @@ fn what_was_not_put_to_the_test_is_named() {
 
 #[test]
 fn a_linear_monitor_says_what_it_left_out() {
-    let inputs = vec!["n1 add 1"; 1_500].join(";");
-    let folder = sums("ordering p on a then b in Sum == a <= b ;;", &inputs);
+    // A long token counts as much work, and takes little time.
+    let claim = format!(
+        "ordering p on a then b in Sum == a <= b /\\ `{}` <> `x` ;;",
+        "w".repeat(8_000)
+    );
+    let inputs = vec!["n1 add 1"; 250].join(";");
+    let folder = sums(&claim, &inputs);
     let outcome = |flags| property(&run(0, &folder, flags), "p").clone();
     let (linear, full) = (outcome(""), outcome("--monitor full"));
     assert_eq!(linear["verdict"], "held-in-part");
@@ -192,17 +207,13 @@ fn a_linear_monitor_says_what_it_left_out() {
     // `main` mentions `Sum` twice, and each mention runs its own copy.
     assert_eq!(
         (&full["verdict"], &full["exercised"]),
-        (&json!("held"), &json!(2 * (1_500 * 1_499 / 2)))
+        (&json!("held"), &json!(2 * (250 * 249 / 2)))
     );
     assert_eq!(length(&run(0, &folder, "--monitor off")["properties"]), 0);
 
     // Short of credit, it still compares each value with the one before.
     let late = format!("{inputs}; n1 add -1; n1 add 9");
-    run(
-        1,
-        &sums("ordering p on a then b in Sum == a <= b ;;", &late),
-        "",
-    );
+    run(1, &sums(&claim, &late), "");
 }
 
 #[test]
