@@ -19,6 +19,10 @@ use crate::oracle::value::{Collection, Shared, Value};
 
 /// The most parts that are looked at in a run.
 const PARTS: usize = 4_000_000;
+/// About the most bytes that the graph may take as text.
+const BYTES: usize = 96 << 20;
+/// At least this many values are recognised by their addresses.
+const REMEMBERED: usize = 50_000;
 
 /// A part of a value. A number is the position of an earlier part.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -101,7 +105,10 @@ pub struct Historian<'a> {
     parts: HashMap<Part, usize>,
     /// The part of what is at an address. The value keeps the address from being used again.
     met: HashMap<usize, (usize, Value<'a>)>,
+    /// `met` keeps dead values too, so it starts afresh at this size.
+    room: usize,
     visits: usize,
+    bytes: usize,
 }
 
 impl<'a> Historian<'a> {
@@ -129,18 +136,25 @@ impl<'a> Historian<'a> {
             types: Vec::new(),
             parts: HashMap::new(),
             met: HashMap::new(),
+            room: REMEMBERED,
             visits: 0,
+            bytes: 0,
         }
     }
 
     /// What the step changes, or `None` once the states have become too costly to follow.
     pub fn step(&mut self, step: &Step<'_>) -> Option<Vec<Change>> {
-        if self.visits > PARTS || !self.follower.follow(step) {
+        if self.visits > PARTS || self.bytes > BYTES || !self.follower.follow(step) {
             return None;
         }
+        if self.met.len() > self.room {
+            self.met.clear();
+        }
+        let before = self.visits;
         let entries = self.follower.journal.as_ref()?.entries.take();
         let changes = entries.into_iter().map(|entry| self.change(entry));
         let changes = changes.collect();
+        self.room = self.room.max(16 * (self.visits - before));
         (self.visits <= PARTS).then_some(changes)
     }
 
@@ -190,7 +204,13 @@ impl<'a> Historian<'a> {
 
     fn add(&mut self, part: Part) -> usize {
         let next = self.parts.len();
-        *self.parts.entry(part).or_insert(next)
+        *self.parts.entry(part).or_insert_with_key(|part| {
+            self.bytes += match part {
+                Part::Word(word) => word.len(),
+                Part::Made(kind, parts) => kind.len() + 7 * (parts.len() + 1),
+            };
+            next
+        })
     }
 
     /// The part for what is at `address`, which `owner` keeps alive.

@@ -70,7 +70,7 @@ function drawDiagram(run, view) {
     const row = `row${isMarked ? " marked" : ""}${isChosen ? " chosen" : ""}`;
     backdrop.push(shape("rect", { class: row, "data-step": step.number, x: 0, y: y - ROW / 2, width, height: ROW }));
 
-    const dimmed = view.chosen && !view.past[step.number] ? "unrelated" : "";
+    const dimmed = view.chosen && !view.past[step.number] && !isMarked ? "unrelated" : "";
     /** @param {string} header @param {SVGElement[]} shapes */
     const group = (header, ...shapes) => {
       const made = shape("g", { class: dimmed });
@@ -85,12 +85,16 @@ function drawDiagram(run, view) {
       lines.push(group(step.header, ...arrow([x - 26, y - 9], [x, y], `outside ${own}`)));
     }
     const outward = step.outputs.filter(({ to }) => xs.has(to) && run.externals.has(to));
+    const limit = outward.reduce((least, { to }) => (xs.get(to) > x ? Math.min(least, xs.get(to) - 14) : least), width);
+    const label = fitted(caption(step.header, step.body), limit - x);
     for (const [to, [{ header, body }, ...more]] of Map.groupBy(outward, ({ to }) => to)) {
-      lines.push(group(header, ...arrow([x, y], [xs.get(to), y], own)));
-      labels.push(group(header, ...dot(xs.get(to), y, `${more.length ? `${more.length + 1}× ` : ""}${caption(header, body)}`, width)));
+      // An arrow to the right starts after the step's own label.
+      const start = xs.get(to) > x ? Math.min(x + 13 + CHARACTER * label.length, xs.get(to) - 14) : x;
+      lines.push(group(header, ...arrow([start, y], [xs.get(to), y], own)));
+      const copies = more.length > 0 ? `${more.length + 1}× ` : "";
+      labels.push(group(header, ...dot(xs.get(to), y, fitted(copies + caption(header, body), width - xs.get(to)))));
     }
-    const limit = Math.min(width, ...outward.map(({ to }) => xs.get(to)).filter((other) => other > x));
-    labels.push(group(step.header, ...dot(x, y, caption(step.header, step.body), limit)));
+    labels.push(group(step.header, ...dot(x, y, label)));
     labels.push(group("", shape("text", { class: "number", x: GUTTER - 30, y: y + 4 }, String(step.number))));
     if (isMarked) labels.push(shape("text", { class: "mark", x: GUTTER - 20, y: y + 5 }, "!"));
   }
@@ -105,10 +109,13 @@ function caption(header, body) {
   return `${header.split(" ").pop()} ${body}`;
 }
 
-/** @param {number} x @param {number} y @param {string} text @param {number} limit @returns {SVGElement[]} */
-function dot(x, y, text, limit) {
-  const room = Math.max(4, Math.min(48, Math.floor((limit - x - 16) / CHARACTER)));
-  const cut = text.length > room ? text.slice(0, room - 1) + "…" : text;
-  return [shape("circle", { class: "dot", cx: x, cy: y, r: 4.5 }), shape("text", { x: x + 9, y: y + 4 }, cut)];
+/** @param {string} text @param {number} pixels @returns {string} */
+function fitted(text, pixels) {
+  const room = Math.max(4, Math.min(48, Math.floor((pixels - 16) / CHARACTER)));
+  return text.length > room ? text.slice(0, room - 1) + "…" : text;
 }
 
+/** @param {number} x @param {number} y @param {string} label @returns {SVGElement[]} */
+function dot(x, y, label) {
+  return [shape("circle", { class: "dot", cx: x, cy: y, r: 4.5 }), shape("text", { x: x + 9, y: y + 4 }, label)];
+}

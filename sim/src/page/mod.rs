@@ -17,6 +17,9 @@ pub const MOST_STEPS: u64 = 250_000;
 /// And this many bytes of one body.
 const WIDEST: usize = 2_000;
 
+/// The data is JSON Lines: the steps, and then the parts of the states, which are parsed only when shown.
+const PARTS_IN_A_LINE: usize = 128;
+
 const TEMPLATE: &str = include_str!("page.html");
 
 /// One column of the diagram.
@@ -187,17 +190,17 @@ impl<'a> Page<'a> {
             "count": self.count,
             "followed": self.historian.as_ref().map(|_| self.followed),
             "texts": texts,
+            "parts_in_a_line": PARTS_IN_A_LINE,
         });
         let parts = self.historian.map(Historian::finish).unwrap_or_default();
-        let parts = parts.into_iter().map(|part| match part {
-            Part::Word(word) => json!(word).to_string(),
-            Part::Made(kind, parts) => json!([kind, parts]).to_string(),
-        });
-        let parts = parts.collect::<Vec<_>>().join(",");
-        let data = format!(
-            r#"{{"about":{about},"parts":[{parts}],"steps":[{}]}}"#,
-            self.steps
-        );
+        let mut data = format!(r#"{{"about":{about},"steps":[{}]}}"#, self.steps);
+        for line in parts.chunks(PARTS_IN_A_LINE) {
+            let each = line.iter().map(|part| match part {
+                Part::Word(word) => json!(word),
+                Part::Made(kind, parts) => json!([kind, parts]),
+            });
+            data += &format!("\n{}", serde_json::Value::from_iter(each));
+        }
 
         let page = TEMPLATE.replace("/* page.css */", include_str!("page.css"));
         let scripts = [

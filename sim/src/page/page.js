@@ -36,10 +36,10 @@ function listed(items, make) {
 }
 
 class Run {
-  /** @param {{about: any, parts: Part[], steps: any[][]}} data */
-  constructor({ about, parts, steps }) {
+  /** @param {{about: any, steps: any[][]}} data @param {string[]} parts */
+  constructor({ about, steps }, parts) {
     this.about = about;
-    this.values = new Values(parts);
+    this.values = new Values(parts, about.parts_in_a_line);
     /** @type {string[]} */
     const texts = about.texts;
     /** @type {Step[]} */
@@ -234,7 +234,8 @@ class View {
 }
 
 function openReport() {
-  const run = new Run(JSON.parse(byId("data").textContent));
+  const data = byId("data").textContent.split("\n");
+  const run = new Run(JSON.parse(data[0]), data.slice(1));
   const view = new View(run);
   document.title = byId("title").textContent = run.about.title;
   /** @type {string[]} */

@@ -8,14 +8,23 @@ const WIDEST_VALUE = 1500;
 const MOST_DIFFERENCES = 12;
 
 class Values {
-  /** @param {Part[]} parts */
-  constructor(parts) {
-    this.parts = parts;
+  /** @param {string[]} lines Each is a JSON array of `width` parts. @param {number} width */
+  constructor(lines, width) {
+    this.lines = lines;
+    this.width = width;
+    /** @type {Part[][]} */
+    this.parsed = new Array(lines.length);
+  }
+
+  /** @param {number} id @returns {Part} */
+  part(id) {
+    const line = Math.floor(id / this.width);
+    return (this.parsed[line] ??= JSON.parse(this.lines[line]))[id % this.width];
   }
 
   /** @param {number} id @returns {string} */
   kind(id) {
-    const part = this.parts[id];
+    const part = this.part(id);
     return typeof part === "string" ? (part === "[]" ? "cell" : "word") : part[0];
   }
 
@@ -23,11 +32,11 @@ class Values {
   *items(id) {
     const kind = this.kind(id);
     if (kind === "tuple" || kind === "cell") {
-      for (let part; Array.isArray((part = this.parts[id])) && part[0] === kind; id = part[1][1]) yield part[1][0];
+      for (let part; Array.isArray((part = this.part(id))) && part[0] === kind; id = part[1][1]) yield part[1][0];
       if (kind === "tuple") yield id;
       return;
     }
-    for (const inner of /** @type {number[]} */ (this.parts[id][1])) {
+    for (const inner of /** @type {number[]} */ (this.part(id)[1])) {
       if (this.kind(inner) === "run") yield* this.items(inner);
       else yield inner;
     }
@@ -35,7 +44,7 @@ class Values {
 
   /** As EventML writes it. @param {number} id @param {number} room @returns {string} */
   show(id, room = WIDEST_VALUE) {
-    const part = this.parts[id];
+    const part = this.part(id);
     if (typeof part === "string") return part.length > WIDEST_VALUE ? part.slice(0, WIDEST_VALUE) + "…" : part;
     if (room <= 0) return "…";
     const [open, between, close] = {

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use super::browser::Browser;
-use super::{SUMS, sums, write_inputs};
+use super::{SUMS, sums};
 use crate::support::{Folder, assert_mentions, length};
 
 const HOSTILE: &str =
@@ -11,7 +11,8 @@ const HOSTILE: &str =
 fn data(folder: &Folder) -> Value {
     let page = folder.read("page.html");
     let (_, rest) = page.split_once(r#"id="data">"#).unwrap();
-    serde_json::from_str(rest.split_once("</script>").unwrap().0).unwrap()
+    let (lines, _) = rest.split_once("</script>").unwrap();
+    serde_json::from_str(lines.lines().next().unwrap()).unwrap()
 }
 
 /// The kind and the step of each mark.
@@ -165,9 +166,17 @@ fn chromium_shows_hostile_text_as_text() {
 #[test]
 #[ignore = "needs Chromium"]
 fn chromium_draws_only_what_is_in_view_of_a_long_run() {
-    let folder = Folder::with(&["specs/window.esh", "specs/one.emlc"]);
-    write_inputs(&folder, "n1 start 1");
-    let run = "run window.esh --config one.emlc --input in.jsonl --variant jit --no-panel";
+    let folder = Folder::with(&["specs/one.emlc"]);
+    folder.write(
+        "count.esh",
+        r"specification count
+        import set-empty set-add set-size
+        internal tick : Int
+        class Seen = State(\here. set-empty, \here. \n. \seen. set-add n seen, tick'base) ;;
+        main (\here. \seen. {tick'send here (set-size seen + 1)}) o Seen",
+    );
+    folder.write("in.jsonl", r#"{"at":"n1","header":"count tick","body":1}"#);
+    let run = "run count.esh --config one.emlc --input in.jsonl --variant jit --no-panel";
     folder.expect(0, &format!("{run} --steps 100000 --report page.html"));
     let browser = &mut Browser::open(&folder.path("page.html"));
     assert_eq!(browser.text("#shown"), "100000 of 100000 steps");
@@ -175,7 +184,7 @@ fn chromium_draws_only_what_is_in_view_of_a_long_run() {
     assert_eq!(rows(browser, ".row.chosen"), json!([99_999]));
     assert_mentions(
         &browser.text("#details"),
-        &["past has 99998 steps", "+ 99999 ↦"],
+        &["past has 99998 steps", "Seen+ 99999"],
     );
     assert!(
         browser
