@@ -132,6 +132,11 @@ impl<'a> Atlas<'a> {
         })
     }
 
+    /// How many different steps it has worked out.
+    pub fn steps(&self) -> usize {
+        self.outgoing.len()
+    }
+
     fn replica(&self, name: &Arc<str>) -> Option<usize> {
         self.scenario.replicas.iter().position(|each| each == name)
     }

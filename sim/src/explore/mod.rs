@@ -5,6 +5,7 @@
 
 mod atlas;
 mod model;
+mod pasts;
 mod replicas;
 
 use std::collections::BTreeSet;
@@ -31,6 +32,8 @@ pub struct Bounds {
     pub states: usize,
     /// The same for [`Precision::Histories`], where each costs far more.
     pub histories: usize,
+    /// About the most different steps of replicas. Each costs as much as many states that reuse it.
+    pub steps: usize,
     /// The most replicas that crash.
     pub crashes: u8,
     /// The most messages that are lost.
@@ -111,7 +114,7 @@ pub fn explore(
     bounds: Bounds,
     mut progress: impl FnMut(Progress),
 ) -> Result<Exploration, SimError<Infallible>> {
-    let (mut precision, mut skips_idle) = (Precision::Snapshots, true);
+    let (mut precision, mut is_lazy) = (Precision::Snapshots, true);
     loop {
         let mut atlas = Atlas::new(build, scenario, properties, precision);
         let (questions, inbox) = mpsc::channel();
@@ -119,7 +122,7 @@ pub fn explore(
             atlas.origin()?,
             bounds,
             precision,
-            skips_idle,
+            is_lazy,
             questions.clone(),
         );
         // With one thread, the search is the same every time, and the first violation is a shortest one.
@@ -150,14 +153,14 @@ pub fn explore(
                     Question::GoOn(depth, reply) => {
                         let states = checker.unique_state_count();
                         progress(Progress { states, depth });
-                        _ = reply.send(states < most);
+                        _ = reply.send(states < most && atlas.steps() < bounds.steps);
                     }
                 }
             }
         });
         let ending = checker.model().ending();
-        if ending.needs_idle_steps {
-            skips_idle = false;
+        if ending.needs_every_step {
+            is_lazy = false;
         } else if ending.is_in_doubt {
             precision = atlas.finer();
         } else {

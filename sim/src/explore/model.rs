@@ -100,20 +100,23 @@ pub struct State {
     crashes: u8,
     losses: u8,
     duplicates: u8,
+    /// The replica that must move next, because nobody else can tell that it has taken its latest step.
+    /// Such a step can always wait until just before the replica's next one, so no other order is tried.
+    busy: Option<u32>,
     /// These two say how it was first reached, and are no part of its identity.
     depth: u32,
     trail: Trail,
 }
 
 impl State {
-    fn identity(&self) -> (&[u32], SummaryId, [u8; 4]) {
+    fn identity(&self) -> (&[u32], SummaryId, Option<u32>, [u8; 4]) {
         let small = [
             self.outlook as u8,
             self.crashes,
             self.losses,
             self.duplicates,
         ];
-        (&self.numbers, self.summary, small)
+        (&self.numbers, self.summary, self.busy, small)
     }
 }
 
@@ -136,7 +139,7 @@ pub struct Ending {
     pub depth: u32,
     pub is_cut: bool,
     /// A guarantee waits for something, so it matters that a message can arrive too early to count.
-    pub needs_idle_steps: bool,
+    pub needs_every_step: bool,
     /// An alarm was not confirmed.
     pub is_in_doubt: bool,
     pub example: Vec<Move>,
@@ -158,8 +161,8 @@ pub struct Schedules {
     replicas: usize,
     depth: u32,
     precision: Precision,
-    /// Whether a message stays in flight for as long as it would change nothing.
-    skips_idle: bool,
+    /// Whether steps are put off while nobody could tell. A message that changes nothing stays in flight.
+    is_lazy: bool,
     questions: Sender<Option<Question>>,
     memory: Mutex<Memory>,
 }
@@ -169,7 +172,7 @@ impl Schedules {
         mut origin: Origin,
         bounds: Bounds,
         precision: Precision,
-        skips_idle: bool,
+        is_lazy: bool,
         questions: Sender<Option<Question>>,
     ) -> Self {
         origin.inputs.sort_unstable();
@@ -182,12 +185,13 @@ impl Schedules {
                 crashes: bounds.crashes,
                 losses: bounds.losses,
                 duplicates: bounds.duplicates,
+                busy: None,
                 depth: 0,
                 trail: Trail::default(),
             },
             depth: bounds.depth,
             precision,
-            skips_idle,
+            is_lazy: is_lazy && precision != Precision::Histories,
             questions,
             memory: Mutex::new(Memory {
                 addresses: origin.addresses,
@@ -229,7 +233,7 @@ impl Schedules {
         let is_quiet = state.numbers.len() == self.replicas;
         let is_exact = self.precision == Precision::Histories;
         match state.outlook {
-            Outlook::Waiting if self.skips_idle => memory.ending.needs_idle_steps = true,
+            Outlook::Waiting if self.is_lazy => memory.ending.needs_every_step = true,
             Outlook::Calm if !is_exact => return true,
             Outlook::Waiting if !is_quiet => return true,
             _ if self.ask(|reply| Question::Confirm(state.trail.moves(), is_quiet, reply)) => {
@@ -254,9 +258,10 @@ impl Schedules {
             outlook = Outlook::Alarm;
         }
         let target = edge.target?;
-        let is_idle =
-            (target, summary, outlook) == (state.numbers[replica], state.summary, state.outlook);
-        if self.skips_idle && is_idle && edge.sent.is_empty() {
+        let is_unseen = self.is_lazy
+            && edge.sent.is_empty()
+            && (summary, outlook) == (state.summary, state.outlook);
+        if is_unseen && target == state.numbers[replica] {
             return None;
         }
         let mut numbers = Vec::with_capacity(state.numbers.len() + edge.sent.len());
@@ -280,6 +285,7 @@ impl Schedules {
             numbers,
             summary,
             outlook,
+            busy: is_unseen.then_some(replica as u32),
             trail: Trail::default(),
             ..*state
         })
@@ -304,21 +310,24 @@ impl Model for Schedules {
             memory.ending.is_cut = true;
             return;
         }
-        let mut unknown = Vec::new();
+        let (mut unknown, is_free) = (Vec::new(), state.busy.is_none());
         for post in posts.chunk_by(|a, b| a == b).map(|copies| copies[0]) {
             let Address { replica, is_remote } = memory.addresses[post as usize];
+            if state.busy.is_some_and(|busy| busy as usize != replica) {
+                continue;
+            }
             if !memory.edges.contains_key(&(nodes[replica], post)) {
                 unknown.push((nodes[replica], post));
             }
             moves.push(Move::Deliver(post));
             moves.extend((is_remote && state.duplicates > 0).then_some(Move::Duplicate(post)));
-            moves.extend((is_remote && state.losses > 0).then_some(Move::Lose(post)));
+            moves.extend((is_remote && is_free && state.losses > 0).then_some(Move::Lose(post)));
         }
         let running = (0..).zip(nodes).filter(|&(_, &node)| node != CRASHED);
         moves.extend(
             running
                 .map(|(replica, _)| Move::Crash(replica))
-                .filter(|_| state.crashes > 0),
+                .filter(|_| is_free && state.crashes > 0),
         );
         if !unknown.is_empty() {
             let (edges, addresses) = self.ask(|reply| Question::Edges(unknown.clone(), reply));

@@ -8,11 +8,12 @@ use std::sync::Arc;
 
 use bisim_diversity::Build;
 use bisim_ir::{Output, Process, Stop, Value};
-use bisim_logic::monitor::{Scout, Watched};
+use bisim_logic::monitor::Scout;
 use bisim_trace::{Line, Message};
 
 use super::Precision;
 use super::model::{NodeId, PostId};
+use super::pasts::{Past, Pasts};
 use crate::monitored;
 
 /// The most pasts of its state machines that one snapshot may stand for.
@@ -33,7 +34,7 @@ struct Node<'a> {
     /// The step by which it was first reached.
     parent: Option<(NodeId, Message)>,
     steps: Vec<Taken>,
-    watched: Vec<Watched<'a>>,
+    pasts: Vec<Past<'a>>,
 }
 
 pub struct Replicas<'a> {
@@ -42,8 +43,9 @@ pub struct Replicas<'a> {
     pub scout: Option<Scout<'a>>,
     nodes: Vec<Node<'a>>,
     by_state: HashMap<(Arc<str>, Value, Option<u64>), NodeId>,
-    /// Each node with the fingerprint of each of its `watched`.
-    pasts: HashSet<(NodeId, u64)>,
+    pasts: Pasts<'a>,
+    /// Each node with the fingerprint of each of its pasts.
+    reached: HashSet<(NodeId, u64)>,
     /// Whether a state machine has raised an alarm.
     pub is_suspect: bool,
 }
@@ -56,17 +58,18 @@ impl<'a> Replicas<'a> {
             scout,
             nodes: Vec::new(),
             by_state: HashMap::new(),
-            pasts: HashSet::new(),
+            pasts: Pasts::default(),
+            reached: HashSet::new(),
             is_suspect: false,
         }
     }
 
     pub fn start(&mut self, at: &Arc<str>) -> Result<NodeId, Stop> {
         let mut process = self.build.executable.start(at)?;
-        let watched = self.scout.as_mut().and_then(|scout| scout.start(at));
-        let past = watched.as_ref().map(|(_, fingerprint)| *fingerprint);
-        let node = self.node(at, &mut *process, past, None);
-        self.spread(watched.map(|watched| (node, watched)).into_iter().collect());
+        let past = (self.scout.as_mut()).and_then(|scout| self.pasts.start(scout, at));
+        let fingerprint = past.as_ref().map(|past| past.fingerprint);
+        let node = self.node(at, &mut *process, fingerprint, None);
+        self.spread(past.map(|past| (node, past)).into_iter().collect());
         Ok(node)
     }
 
@@ -97,15 +100,15 @@ impl<'a> Replicas<'a> {
                 return Ok(true);
             }
         }
-        let (mut next, mut is_alarming) = (Vec::new(), false);
+        let (mut next, mut is_alarming) = (Vec::<Past<'a>>::new(), false);
         if let (Some(scout), Some(step)) = (&mut self.scout, monitored(1, &taken.line)) {
-            for watched in &self.nodes[node as usize].watched {
-                let (advanced, is_violated) = scout.advance(watched, &step);
+            for past in &self.nodes[node as usize].pasts {
+                let (advanced, is_violated) = self.pasts.advance(scout, past, (post, &step));
                 next.extend(advanced);
                 is_alarming |= is_violated;
             }
         }
-        let past = next.first().map(|(_, fingerprint)| *fingerprint);
+        let past = next.first().map(|past| past.fingerprint);
         let parent = Some((node, message.clone()));
         let target = self.node(&message.at, &mut *process, past, parent);
         (self.nodes[node as usize].steps).push(Taken { target, ..taken });
@@ -159,18 +162,16 @@ impl<'a> Replicas<'a> {
                 snapshot,
                 parent,
                 steps: Vec::new(),
-                watched: Vec::new(),
+                pasts: Vec::new(),
             });
         }
         found
     }
 
     /// Carries new pasts along the known steps, and says whether that raises an alarm.
-    fn spread(&mut self, mut pending: Vec<(NodeId, (Watched<'a>, u64))>) -> bool {
-        while let (Some((id, (watched, fingerprint))), Some(scout)) =
-            (pending.pop(), &mut self.scout)
-        {
-            if !self.pasts.insert((id, fingerprint)) {
+    fn spread(&mut self, mut pending: Vec<(NodeId, Past<'a>)>) -> bool {
+        while let (Some((id, past)), Some(scout)) = (pending.pop(), &mut self.scout) {
+            if !self.reached.insert((id, past.fingerprint)) {
                 continue;
             }
             let node = &mut self.nodes[id as usize];
@@ -178,14 +179,14 @@ impl<'a> Replicas<'a> {
                 let Some(step) = monitored(1, &taken.line) else {
                     continue;
                 };
-                let (advanced, is_violated) = scout.advance(&watched, &step);
+                let (advanced, is_violated) = self.pasts.advance(scout, &past, (taken.post, &step));
                 if is_violated {
                     return true;
                 }
                 pending.extend(advanced.map(|advanced| (taken.target, advanced)));
             }
-            node.watched.push(watched);
-            if node.watched.len() > PASTS {
+            node.pasts.push(past);
+            if node.pasts.len() > PASTS {
                 return true;
             }
         }

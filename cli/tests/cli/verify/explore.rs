@@ -83,9 +83,10 @@ fn an_output_that_is_never_sent_is_named() {
 fn schedules_that_meet_are_one_state() {
     let folder = sums("", "n1 add 1; n1 add 2; n1 add 4; n2 add 1");
     let report = explore(0, &folder, "");
+    // One for each subset of n1's inputs. No replica hears of another's steps, so they are not interleaved.
     assert_eq!(
         (&report["verdict"], &report["states"], &report["depth"]),
-        (&json!("exhausted"), &json!(16), &json!(4))
+        (&json!("exhausted"), &json!(8 + 1), &json!(3))
     );
 }
 

@@ -180,6 +180,33 @@ fn shortest(
     (0..in_flight.len()).filter_map(after_delivering).min()
 }
 
+const UNBOUNDED: Bounds = Bounds {
+    depth: u32::MAX,
+    states: usize::MAX,
+    histories: usize::MAX,
+    steps: usize::MAX,
+    crashes: 0,
+    losses: 0,
+    duplicates: 0,
+};
+
+#[test]
+fn a_search_that_reuses_no_step_stops_at_the_bound_on_steps() {
+    let system = load("");
+    let inputs = (0..20).map(|bit| message("n1", "add", Value::int(1 << bit)).into());
+    let scenario = Scenario {
+        inputs: inputs.collect(),
+        ..system.scenario(None).unwrap()
+    };
+    let build = system.builds.get(Engine::Tree.into()).unwrap();
+    let bounds = Bounds {
+        steps: 1_000,
+        ..UNBOUNDED
+    };
+    let found = explore(&build, &scenario, None, bounds, |_| {}).unwrap();
+    assert!(!found.is_closed && found.progress.states < 10_000);
+}
+
 #[test]
 fn the_search_agrees_with_trying_every_schedule() {
     let guarantees = [
@@ -194,22 +221,15 @@ fn the_search_agrees_with_trying_every_schedule() {
     let guarantees = guarantees.map(|text| format!("let p = {text} ;; guarantee p"));
     let of_machines = MEANINGS.map(|(claim, _)| format!("{claim} ;;"));
     let mut random = ChaCha8Rng::seed_from_u64(2);
-    let bounds = Bounds {
-        depth: 100,
-        states: usize::MAX,
-        histories: usize::MAX,
-        crashes: 0,
-        losses: 0,
-        duplicates: 0,
-    };
     for claim in guarantees.iter().chain(&of_machines) {
         let system = load(claim);
         let (properties, build) = (
             properties(&system),
             system.builds.get(Engine::Tree.into()).unwrap(),
         );
-        let mut violations = 0;
-        for _ in 0..40 {
+        let (mut held, mut violated) = (0, 0);
+        while held < 3 || violated < 3 {
+            assert!(held + violated < 500, "{claim}: {violated} violations");
             let input = |_| {
                 let at = ["n1", "n1", "n2"][random.random_range(0..3)];
                 Line::from(match random.random_range(-1..5) {
@@ -221,15 +241,15 @@ fn the_search_agrees_with_trying_every_schedule() {
                 inputs: (0..4).map(input).collect(),
                 ..system.scenario(None).unwrap()
             };
-            let found = explore(&build, &scenario, Some(&properties), bounds, |_| {}).unwrap();
+            let found = explore(&build, &scenario, Some(&properties), UNBOUNDED, |_| {}).unwrap();
             let steps = found
                 .is_counterexample
                 .then_some(found.schedule.lines.len());
             let expected = shortest(&build, &properties, &[], &scenario.inputs);
             assert_eq!(steps, expected, "{claim}: {:?}", scenario.inputs);
             assert_eq!(found.is_closed, expected.is_none());
-            violations += usize::from(expected.is_some());
+            held += usize::from(expected.is_none());
+            violated += usize::from(expected.is_some());
         }
-        assert!((1..40).contains(&violations), "{claim}: {violations}");
     }
 }

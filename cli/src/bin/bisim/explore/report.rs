@@ -206,7 +206,12 @@ impl<'a> Report<'a> {
             .map(|name| format!("`{}`", shown(name)))
             .collect();
         if !unsent.is_empty() {
-            let unsent = unsent.join(" or ");
+            let unsent = match &unsent[..] {
+                [others @ .., last] if !others.is_empty() => {
+                    format!("{} or {last}", others.join(", "))
+                }
+                only => only.concat(),
+            };
             lines.push(styled(
                 DOUBTFUL,
                 format!("No {schedules} ever sends {unsent}."),
