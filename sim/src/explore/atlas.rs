@@ -71,6 +71,8 @@ pub struct Atlas<'a> {
     summaries: Numbering<BTreeSet<Sighting>>,
     /// With histories, a summary is instead the order of the steps that sent to external locations.
     orders: Numbering<Option<(SummaryId, LabelId)>>,
+    /// How often the guarantees were evaluated on a summary.
+    judged: usize,
     sent: BTreeSet<Arc<str>>,
     limit: Option<Limit>,
     /// With histories, the outcomes of all of them together.
@@ -98,6 +100,7 @@ impl<'a> Atlas<'a> {
             labels: Numbering::starting_with(Vec::new()),
             summaries: Numbering::starting_with(BTreeSet::new()),
             orders: Numbering::starting_with(None),
+            judged: 0,
             sent: BTreeSet::new(),
             limit: None,
             totals: Vec::new(),
@@ -132,9 +135,9 @@ impl<'a> Atlas<'a> {
         })
     }
 
-    /// How many different steps it has worked out.
+    /// How many different steps it has worked out: of the replicas or their monitors, and of the guarantees.
     pub fn steps(&self) -> usize {
-        self.outgoing.len()
+        self.outgoing.len().max(self.replicas.pasts.steps()) + self.judged
     }
 
     fn replica(&self, name: &Arc<str>) -> Option<usize> {
@@ -212,6 +215,7 @@ impl<'a> Atlas<'a> {
         let mut seen = self.summaries.get(summary).clone();
         for sighting in self.labels.get(label) {
             if outlook != Outlook::Alarm {
+                self.judged += 1;
                 outlook = scout.outlook(&seen, Some(sighting));
             }
             seen.insert(sighting.clone());

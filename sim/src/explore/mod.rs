@@ -32,7 +32,7 @@ pub struct Bounds {
     pub states: usize,
     /// The same for [`Precision::Histories`], where each costs far more.
     pub histories: usize,
-    /// About the most different steps of replicas. Each costs as much as many states that reuse it.
+    /// About the most different steps of replicas and monitors. Each costs as much as many states that reuse it.
     pub steps: usize,
     /// The most replicas that crash.
     pub crashes: u8,

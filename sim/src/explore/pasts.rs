@@ -45,6 +45,11 @@ impl<'a> Pasts<'a> {
         result
     }
 
+    /// How many different steps the monitors have taken.
+    pub fn steps(&self) -> usize {
+        self.steps.len()
+    }
+
     fn keep(&mut self, at: &Arc<str>, (watched, fingerprint): (Watched<'a>, u64)) -> Past<'a> {
         let known = self.known.entry((at.clone(), fingerprint));
         Past {

@@ -43,7 +43,7 @@ pub struct Replicas<'a> {
     pub scout: Option<Scout<'a>>,
     nodes: Vec<Node<'a>>,
     by_state: HashMap<(Arc<str>, Value, Option<u64>), NodeId>,
-    pasts: Pasts<'a>,
+    pub pasts: Pasts<'a>,
     /// Each node with the fingerprint of each of its pasts.
     reached: HashSet<(NodeId, u64)>,
     /// Whether a state machine has raised an alarm.

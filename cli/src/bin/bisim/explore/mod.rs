@@ -19,7 +19,7 @@ use crate::{findings, terminal};
 const CASUAL_DEPTH: u32 = 1_000;
 const CASUAL_STATES: usize = 500_000;
 const CASUAL_HISTORIES: usize = 30_000;
-const CASUAL_STEPS: usize = 50_000;
+const CASUAL_STEPS: usize = 100_000;
 /// With `--depth`, this bounds the memory.
 const MOST_STATES: usize = 10_000_000;
 
@@ -47,7 +47,7 @@ pub struct Explore {
     /// The most deliveries, losses and crashes in a schedule [default: as many as 500000 states reach, up to 1000]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(..=10_000), help_heading = "Bounds")]
     depth: Option<u32>,
-    /// Stop at about this many states, or when a tenth as many different steps, and at least 50000, have been taken [default: 500000, or 10000000 with --depth]
+    /// Stop at about this many states, or when a tenth as many different steps, and at least 100000, have been taken [default: 500000, or 10000000 with --depth]
     #[arg(long, value_name = "N", help_heading = "Bounds")]
     max_states: Option<usize>,
     /// The most replicas that crash
