@@ -8,6 +8,7 @@ mod consensus;
 mod disk;
 mod error;
 mod group;
+mod journal;
 pub mod limits;
 mod member;
 mod redis;

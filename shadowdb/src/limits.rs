@@ -31,6 +31,9 @@ pub const STALL: Duration = Duration::from_secs(20);
 pub(crate) const BATCH: usize = 4 << 20;
 /// A piece of a snapshot, or a page of `SCAN`, takes no further record once it has this many bytes.
 pub(crate) const CHUNK: usize = 1 << 20;
+/// The journal is folded into the records once it has this many bytes, or changes this many. Clients wait meanwhile.
+pub(crate) const JOURNAL: usize = 16 << 20;
+pub(crate) const JOURNAL_RECORDS: usize = 4096;
 /// The bytes of a message between members.
 pub(crate) const FRAME: usize = 2 * TRANSACTION;
 /// The bytes of `redb`'s page cache.

@@ -15,16 +15,17 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::configuration::{Configuration, DiskId, Standing};
+use crate::journal::{Changes, Journal};
 use crate::{Error, limits};
 
 const FORMAT: u32 = 1;
 const FILE: &str = "data.redb";
 
-/// Everything that is replicated. `transaction::draft` lays out the keys.
+/// Everything that is replicated, but for what the journal has changed since. `transaction::draft` lays out the keys.
 const RECORDS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("records");
 /// A snapshot on its way in. The old records stay whole until it replaces them.
 const INCOMING: TableDefinition<&[u8], &[u8]> = TableDefinition::new("incoming");
-/// `format`, `name`, `standing` and `summary`, each in postcard.
+/// `format`, `name`, `standing` and the `summary` of the records, each in postcard.
 const NOTES: TableDefinition<&str, &[u8]> = TableDefinition::new("notes");
 
 pub(crate) type Records = ReadOnlyTable<&'static [u8], &'static [u8]>;
@@ -83,6 +84,7 @@ pub struct Store {
     pub(crate) name: String,
     pub(crate) standing: Standing,
     pub(crate) summary: Summary,
+    journal: Journal,
     /// The bytes of a snapshot that were staged since the last sync.
     unsynced: usize,
     _lock: Option<File>,
@@ -108,15 +110,15 @@ fn noted<T: DeserializeOwned>(database: &Database, name: &str) -> Result<T> {
     Ok(postcard::from_bytes(bytes.value())?)
 }
 
-fn write_all(
+fn write_all<'a>(
     transaction: &WriteTransaction,
     table: TableDefinition<&[u8], &[u8]>,
-    writes: &[Write],
+    writes: impl Iterator<Item = (&'a Bytes, Option<&'a Bytes>)>,
 ) -> Result<()> {
     let mut table = transaction.open_table(table)?;
-    for (Blob(key), value) in writes {
+    for (key, value) in writes {
         match value {
-            Some(Blob(value)) => table.insert(&**key, &**value)?,
+            Some(value) => table.insert(&**key, &**value)?,
             None => table.remove(&**key)?,
         };
     }
@@ -132,6 +134,7 @@ fn label(database: &Database, name: &str, summary: Summary) -> Result<()> {
     };
     let transaction = database.begin_write()?;
     transaction.open_table(RECORDS)?;
+    Journal::create(&transaction)?;
     note(&transaction, "format", &FORMAT)?;
     note(&transaction, "name", &name)?;
     note(&transaction, "standing", &standing)?;
@@ -170,8 +173,14 @@ impl Store {
 
     /// Makes a data folder forget its group, so that it can found a new one as the member `name`. Returns how many keys it has.
     pub fn detach(folder: &Path, name: &str) -> std::result::Result<u64, Error> {
-        let store = Self::in_folder(folder, None)?;
-        label(&store.database, name, store.summary).map_err(|why| failure(&store.place, why))?;
+        let mut store = Self::in_folder(folder, None)?;
+        let mut relabel = || {
+            let transaction = store.database.begin_write()?;
+            store.fold(&transaction)?;
+            transaction.commit()?;
+            label(&store.database, name, store.summary)
+        };
+        relabel().map_err(|why| failure(&store.place, why))?;
         Ok(store.summary.keys)
     }
 
@@ -213,11 +222,14 @@ impl Store {
             let cause = format!("it has format {format}, and this release reads format {FORMAT}");
             return Err(cause.into());
         }
+        let mut summary = noted(&database, "summary")?;
+        let journal = Journal::load(&database.begin_read()?, &mut summary)?;
         Ok(Self {
             place: place.to_owned(),
             name: noted(&database, "name")?,
             standing: noted(&database, "standing")?,
-            summary: noted(&database, "summary")?,
+            summary,
+            journal,
             unsynced: 0,
             _lock: lock,
             database,
@@ -236,20 +248,33 @@ impl Store {
         Ok(self.database.begin_read()?.open_table(RECORDS)?)
     }
 
+    /// What has been written over the records.
+    pub(crate) fn recent(&self) -> &Changes {
+        &self.journal.changes
+    }
+
+    fn fold(&mut self, transaction: &WriteTransaction) -> Result<()> {
+        let changes = self.journal.empty(transaction)?;
+        let writes = changes.iter().map(|(key, value)| (key, value.as_ref()));
+        write_all(transaction, RECORDS, writes)?;
+        note(transaction, "summary", &self.summary)
+    }
+
     /// Stores a batch, and syncs.
     pub(crate) fn apply(&mut self, batch: &Batch) -> Result<()> {
         if batch.follows != self.summary.position {
             return Err("a batch does not follow what it holds".into());
         }
         let transaction = self.database.begin_write()?;
-        write_all(&transaction, RECORDS, &batch.writes)?;
-        note(&transaction, "summary", &batch.summary)?;
-        transaction.commit()?;
+        self.journal.append(&transaction, batch)?;
         self.summary = batch.summary;
-        Ok(())
+        if self.journal.is_full() {
+            self.fold(&transaction)?;
+        }
+        Ok(transaction.commit()?)
     }
 
-    /// Leaves every earlier incarnation for good, and syncs.
+    /// Leaves every earlier incarnation for good, and syncs. It empties the journal, so a snapshot is the records alone.
     pub(crate) fn adopt(&mut self, configuration: Configuration) -> Result<Standing> {
         let is_detached =
             self.standing.configuration.is_none() && self.summary.position != Position::default();
@@ -266,6 +291,7 @@ impl Store {
         self.standing.configuration = Some(configuration);
         let transaction = self.database.begin_write()?;
         transaction.delete_table(INCOMING)?;
+        self.fold(&transaction)?;
         note(&transaction, "standing", &self.standing)?;
         transaction.commit()?;
         Ok(self.standing.clone())
@@ -298,7 +324,9 @@ impl Store {
         } else {
             self.unsynced = 0;
         }
-        write_all(&transaction, INCOMING, chunk)?;
+        let writes = chunk.iter();
+        let writes = writes.map(|(Blob(key), value)| (key, value.as_ref().map(|value| &value.0)));
+        write_all(&transaction, INCOMING, writes)?;
         Ok(transaction.commit()?)
     }
 

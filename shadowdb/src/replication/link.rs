@@ -4,6 +4,7 @@
 use std::io;
 
 use bytes::{Buf, BytesMut};
+use postcard::ser_flavors::Size;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
@@ -61,10 +62,14 @@ pub(super) struct Frame(Vec<u8>);
 
 impl Frame {
     pub fn of(message: &impl Serialize) -> Self {
-        let mut bytes = postcard::to_extend(message, vec![0; 4]).expect("a message is plain data");
-        let length = (bytes.len() - 4) as u32;
-        bytes[..4].copy_from_slice(&length.to_be_bytes());
-        Self(bytes)
+        // Measuring first spares a large batch the copies of a growing vector.
+        let encode = || {
+            let length: usize = postcard::serialize_with_flavor(message, Size::default())?;
+            let mut bytes = Vec::with_capacity(4 + length);
+            bytes.extend((length as u32).to_be_bytes());
+            postcard::to_extend(message, bytes)
+        };
+        Self(encode().expect("a message is plain data"))
     }
 
     pub fn size(&self) -> u64 {

@@ -1,4 +1,4 @@
-//! The records as a batch in the making sees them: its own writes, over what is stored.
+//! The records as a batch in the making sees them: its own writes, over the journal's, over what is stored.
 //!
 //! | A record's key | Its value |
 //! |---|---|
@@ -9,14 +9,15 @@
 //! Keys lie in the order of their hashes so that a hash can be the cursor of `SCAN`, which clients take for a
 //! number. Such a cursor needs no state, and means the same on every member.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use bytes::Bytes;
 use redb::ReadableTable;
 use ring::digest::{SHA256, digest};
 
+use crate::journal::Changes;
 use crate::limits;
-use crate::store::{Blob, Records, Result, Summary, Write};
+use crate::store::{Blob, Records, Result, Store, Summary, Write};
 
 const KEY: u8 = b'k';
 const RECEIPT: u8 = b'i';
@@ -38,9 +39,10 @@ fn cursor_of(record: &[u8]) -> u64 {
     hash.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
 }
 
-pub(super) struct Draft {
+pub(super) struct Draft<'s> {
     stored: Records,
-    writes: BTreeMap<Bytes, Option<Bytes>>,
+    recent: &'s Changes,
+    writes: Changes,
     /// What the open transaction has replaced in `writes`.
     undo: Vec<(Bytes, Option<Option<Bytes>>)>,
     before: Summary,
@@ -49,20 +51,25 @@ pub(super) struct Draft {
     pub cost: usize,
 }
 
-impl Draft {
-    pub fn new(stored: Records, summary: Summary) -> Self {
-        Self {
-            stored,
-            writes: BTreeMap::new(),
+impl<'s> Draft<'s> {
+    pub fn new(store: &'s Store) -> Result<Self> {
+        Ok(Self {
+            stored: store.records()?,
+            recent: store.recent(),
+            writes: Changes::new(),
             undo: Vec::new(),
-            before: summary,
-            summary,
+            before: store.summary,
+            summary: store.summary,
             cost: 0,
-        }
+        })
+    }
+
+    fn change(&self, record: &[u8]) -> Option<&Option<Bytes>> {
+        self.writes.get(record).or_else(|| self.recent.get(record))
     }
 
     fn look<T>(&self, record: &[u8], at: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
-        Ok(match self.writes.get(record) {
+        Ok(match self.change(record) {
             Some(value) => value.as_deref().map(at),
             None => self.stored.get(record)?.map(|value| at(value.value())),
         })
@@ -98,20 +105,23 @@ impl Draft {
         let start = [&[KEY], &cursor.to_be_bytes()[8 - HASH_BYTES..]].concat();
         let (start, end) = (Bytes::from(start), Bytes::from_static(&[KEY + 1]));
 
-        // Each source gives a page of its own, and the keys before the nearer of their ends are complete.
+        // Each source gives a page of its own, and the keys before the nearest of their ends are complete.
         let stored = self.stored.range(&*start..&*end)?;
         let stored = stored.map(|entry| Ok(Bytes::copy_from_slice(entry?.0.value())));
-        let (stored, stored_end) = page(stored, count, &mut self.cost)?;
-        let written = self.writes.range(start..end);
-        let written = written.map(|(record, _)| Ok(record.clone()));
-        let (written, written_end) = page(written, count, &mut self.cost)?;
-        let next = stored_end.into_iter().chain(written_end).min();
+        let (stored, mut next) = page(stored, count, &mut self.cost)?;
+        let mut records = BTreeSet::from_iter(stored);
+        for changes in [self.recent, &self.writes] {
+            let changed = changes.range(start.clone()..end.clone());
+            let changed = changed.map(|(record, _)| Ok(record.clone()));
+            let (changed, their_next) = page(changed, count, &mut self.cost)?;
+            records.extend(changed);
+            next = next.into_iter().chain(their_next).min();
+        }
 
-        let records: BTreeSet<_> = stored.into_iter().chain(written).collect();
         let keys = records
             .into_iter()
             .filter(|record| next.is_none_or(|next| cursor_of(record) < next))
-            .filter(|record| self.writes.get(record) != Some(&None))
+            .filter(|record| self.change(record) != Some(&None))
             .map(|record| record.slice(1 + HASH_BYTES..));
         Ok((next.unwrap_or(0), keys.collect()))
     }
@@ -190,12 +200,11 @@ mod tests {
     use redb::backends::InMemoryBackend;
 
     use super::*;
-    use crate::Store;
 
     #[test]
     fn an_id_is_forgotten_only_when_the_ring_comes_round() {
         let store = Store::on(InMemoryBackend::new(), "m1").unwrap();
-        let mut draft = Draft::new(store.records().unwrap(), store.summary);
+        let mut draft = Draft::new(&store).unwrap();
         let keep = |draft: &mut Draft, id: &'static str| {
             draft.keep_receipt(&id.into(), Bytes::new()).unwrap();
             draft.receipt(b"first").unwrap().is_some()

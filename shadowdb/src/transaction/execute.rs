@@ -29,7 +29,7 @@ impl Executor {
         store: &Store,
         transactions: impl Iterator<Item = &'a Transaction>,
     ) -> Result<(Vec<Reply>, Option<Batch>)> {
-        let mut draft = Draft::new(store.records()?, store.summary);
+        let mut draft = Draft::new(store)?;
         let mut replies = Vec::new();
         for transaction in transactions {
             let mut run = Run {
@@ -86,14 +86,14 @@ fn too_large(what: &str, limit: usize) -> Abort {
 }
 
 /// One transaction.
-struct Run<'a> {
+struct Run<'a, 's> {
     executor: &'a mut Executor,
-    draft: &'a mut Draft,
+    draft: &'a mut Draft<'s>,
     /// The draft's cost past which it is refused.
     allowance: usize,
 }
 
-impl Run<'_> {
+impl Run<'_, '_> {
     fn transaction(&mut self, transaction: &Transaction) -> Outcome {
         // The receipt comes before the watch, which the first attempt may itself have broken.
         if let Some(once) = &transaction.once

@@ -63,13 +63,17 @@ fn a_scan_sees_each_key_once_and_also_its_own_transactions_writes() {
     let testbed = Testbed::usual();
     let mut client = testbed.client(0);
     let sets = |keys: std::ops::Range<u32>| keys.map(|key| format!("SET k{key} v\n"));
-    client.expect(&(sets(0..300).collect::<String>() + "DBSIZE"), ":300");
+    let deletes = |keys: std::ops::Range<u32>| keys.map(|key| format!("DEL k{key}\n"));
+    // So many keys overflow the journal into the records. The changes after them stay in the journal.
+    let many: Vec<_> = (100..4200).map(|key| format!("k{key} v")).collect();
+    client.expect(&format!("MSET {}", many.join(" ")), "+OK");
+    let later: String = deletes(300..4200).chain(sets(0..100)).collect();
+    client.expect(&(later + "DBSIZE"), ":300");
     let keys: BTreeSet<_> = (0..300).map(|key| format!("k{key}")).collect();
     assert_eq!(scan(&mut client, "COUNT 7", false), keys);
     assert_eq!(scan(&mut client, "MATCH k[1-2]?", false).len(), 20);
 
     // Each page is read in a transaction that first replaces half the keys, and then puts them back.
-    let deletes = |keys: std::ops::Range<u32>| keys.map(|key| format!("DEL k{key}\n"));
     let change: String = deletes(0..150).chain(sets(300..450)).collect();
     let undo: String = deletes(300..450).chain(sets(0..150)).collect();
     let (mut cursor, mut seen) = ("0".to_owned(), Vec::new());

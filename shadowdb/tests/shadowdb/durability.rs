@@ -18,7 +18,11 @@ fn write_until_the_power_goes(testbed: &mut Testbed, round: u64, luck: f64) -> V
             let mut client = Client::connect(port, PATIENCE).unwrap();
             let keys = (0..).map(|number| format!("{round}:{writer}:{number}"));
             let acknowledged = keys.take_while(|key| {
-                let reply = client.ask(&format!("SET {key} {key}"));
+                // The padding fills the journal every few writes, so that the power also goes while it is folded.
+                let turn = count.load(Ordering::Relaxed) % 16;
+                let padding = (0..300).map(|at| format!(" pad:{writer}:{turn}:{at} 0"));
+                let padding: String = padding.collect();
+                let reply = client.ask(&format!("MSET {key} {key}{padding}"));
                 count.fetch_add(1, Ordering::Relaxed);
                 reply.is_ok_and(|reply| reply == "+OK")
             });
