@@ -33,6 +33,11 @@ pub struct Bounds {
     pub states: usize,
 }
 
+impl Bounds {
+    /// As many states as a search may keep in memory, unless the user asks for more.
+    pub const MOST_STATES: usize = 2_000_000;
+}
+
 /// The result of a search.
 #[derive(Clone, Debug)]
 pub struct Search {

@@ -14,6 +14,7 @@ mod stage;
 mod unanimity;
 mod variant;
 mod verdict;
+mod wording;
 
 pub use assignment::{Choices, Seating};
 pub use builds::{Build, Builds};
@@ -26,3 +27,4 @@ pub use samples::sample_messages;
 pub use stage::{Sharing, Stage, shared_by_majority, shared_by_replicas};
 pub use variant::{Engine, Level, Variant, VariantError};
 pub use verdict::Verdict;
+pub use wording::{difference, shown};

@@ -61,7 +61,7 @@ impl Flight {
             body,
             delay,
         } = output.clone();
-        let wait = u64::try_from(&delay).unwrap_or(if delay < BigInt::ZERO { 0 } else { u64::MAX });
+        let wait = bisim_trace::wait(output);
         let message = Message {
             at: to,
             from: from.clone(),

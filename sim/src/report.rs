@@ -72,6 +72,14 @@ pub struct Report {
     pub sabotaged: Option<u64>,
 }
 
+impl Report {
+    /// Whether nothing more could have happened, so that what is not yet true never will be.
+    pub fn is_complete(&self) -> bool {
+        let stopped = |replica: &Replica| matches!(replica.status, Status::Stopped(..));
+        self.end == End::Quiet && !self.replicas.iter().any(stopped)
+    }
+}
+
 /// Why a run ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum End {

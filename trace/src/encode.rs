@@ -50,19 +50,28 @@ impl Schema {
 
     /// A body, spelled by the type of its header if it has that type, and otherwise by structure.
     pub fn body_json(&self, header: &str, body: ValueRef<'_>) -> String {
+        value(self, self.type_of(header, body), body)
+    }
+
+    /// The type of the header if the body has it, and otherwise none.
+    pub(crate) fn type_of(&self, header: &str, body: ValueRef<'_>) -> &Type {
         let fits = |ty: &&Type| {
             self.table
                 .as_ref()
                 .is_some_and(|table| table.check(ty, body).is_ok())
         };
-        let mut encoder = Encoder {
-            schema: self,
-            tokens: body.tokens(),
-            json: String::new(),
-        };
-        encoder.value(self.declared(header).filter(fits).unwrap_or(&Type::Any));
-        encoder.json
+        self.declared(header).filter(fits).unwrap_or(&Type::Any)
     }
+}
+
+pub(crate) fn value(schema: &Schema, ty: &Type, value: ValueRef<'_>) -> String {
+    let mut encoder = Encoder {
+        schema,
+        tokens: value.tokens(),
+        json: String::new(),
+    };
+    encoder.value(ty);
+    encoder.json
 }
 
 fn quoted(text: &str) -> String {

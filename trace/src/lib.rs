@@ -3,6 +3,7 @@
 mod decode;
 mod encode;
 mod read;
+mod rust;
 mod schema;
 
 use std::ops::Range;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 
 use bisim_ir::{Event, Output, Value};
 pub use decode::MAX_NESTING;
+pub use rust::Misfit;
 pub use schema::Schema;
 
 /// A message on its way to a location.
@@ -84,6 +86,12 @@ pub struct ReadError {
     pub cause: String,
     /// What would be right.
     pub help: Option<String>,
+}
+
+/// The milliseconds for which an output waits before it is sent. A negative delay is none.
+pub fn wait(output: &Output) -> u64 {
+    let beyond = if output.delay < 0.into() { 0 } else { u64::MAX };
+    u64::try_from(&output.delay).unwrap_or(beyond)
 }
 
 /// Makes room for one more level of a recursion over a value.

@@ -68,6 +68,7 @@ impl Case {
             spec: spec.clone(),
             config: Some(config.clone()),
             library: library.first().cloned(),
+            ..Origin::default()
         };
         let system = System::load(origin, Limits::DEFAULT)?;
         let lines = system

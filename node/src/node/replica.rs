@@ -122,8 +122,7 @@ impl Replica {
         let Output {
             to, header, body, ..
         } = &output;
-        let beyond = if output.delay < 0.into() { 0 } else { u64::MAX };
-        match u64::try_from(&output.delay).unwrap_or(beyond) {
+        match bisim_trace::wait(&output) {
             0 if *to != self.location => self.stage(to, header, body),
             delay => {
                 let due = self.clock.saturating_add(delay.saturating_mul(1000));

@@ -8,6 +8,7 @@ use std::str::FromStr;
 use bisim::diversity::{Variant, VariantError};
 use bisim::ir::Limits;
 use bisim::{Checked, Origin, System};
+use bisim_system::MOST_LIMITS;
 use clap::{Args, value_parser};
 
 use crate::deploy::supervisor::Arguments;
@@ -32,13 +33,13 @@ pub struct Setting {
     #[arg(long, value_name = "FILE")]
     pub library: Option<PathBuf>,
     /// The most work in one step: calls, rounds of loops and elements visited
-    #[arg(long, value_name = "N", default_value_t = Limits::DEFAULT.work, value_parser = value_parser!(u64).range(1..=1 << 60), help_heading = "Limits")]
+    #[arg(long, value_name = "N", default_value_t = Limits::DEFAULT.work, value_parser = value_parser!(u64).range(1..=MOST_LIMITS.work), help_heading = "Limits")]
     max_work: u64,
     /// The deepest recursion in one step
-    #[arg(long, value_name = "N", default_value_t = Limits::DEFAULT.depth, value_parser = value_parser!(u32).range(1..=10_000_000), help_heading = "Limits")]
+    #[arg(long, value_name = "N", default_value_t = Limits::DEFAULT.depth, value_parser = value_parser!(u32).range(1..=i64::from(MOST_LIMITS.depth)), help_heading = "Limits")]
     max_depth: u32,
     /// The most memory that one step allocates
-    #[arg(long, value_name = "MIB", default_value_t = Limits::DEFAULT.memory >> 20, value_parser = value_parser!(u64).range(1..=2048), help_heading = "Limits")]
+    #[arg(long, value_name = "MIB", default_value_t = Limits::DEFAULT.memory >> 20, value_parser = value_parser!(u64).range(1..=MOST_LIMITS.memory >> 20), help_heading = "Limits")]
     max_memory: u64,
 }
 
@@ -56,6 +57,7 @@ impl Setting {
             spec: spec.to_owned(),
             config: self.config.clone(),
             library: self.library.clone(),
+            ..Origin::default()
         })?;
         checked
             .spec()

@@ -2,11 +2,9 @@
 
 use std::path::Path;
 
-use bisim::eventml::Config;
-use bisim::logic::monitor::{Outcome, Properties, Verdict, Violation};
+use bisim::logic::monitor::{Outcome, Verdict, Violation};
 use bisim::sim::page::{Mark, Trouble};
 use bisim::trace::{Line, Schema};
-use bisim::{LoadError, System};
 use serde::Serialize;
 
 use crate::outcome::Failure;
@@ -15,14 +13,6 @@ use crate::trace_file::TraceFile;
 
 /// How many steps of a counterexample the text shows.
 const SHOWN: usize = 40;
-
-/// The properties of a program in EventML, which may be none.
-pub fn properties(system: &System) -> Result<Option<Properties<'_>>, Failure> {
-    let empty = Config::default();
-    let config = system.config.as_ref().unwrap_or(&empty);
-    let properties = (system.spec.as_ref()).map(|spec| Properties::new(spec, config));
-    Ok(properties.transpose().map_err(LoadError::from)?)
-}
 
 #[derive(Serialize)]
 pub struct OutcomeJson<'a> {

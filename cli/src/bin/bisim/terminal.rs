@@ -7,6 +7,7 @@ use std::time::Duration;
 use anstyle::{AnsiColor, Style};
 use bisim::diversity::Verdict;
 use bisim::trace::Schema;
+pub use bisim_diversity::{difference, shown};
 use comfy_table::{Table, presets};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
@@ -17,9 +18,6 @@ use crate::outcome::Failure;
 pub const GOOD: Style = AnsiColor::Green.on_default().bold();
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
 pub const DOUBTFUL: Style = AnsiColor::Yellow.on_default().bold();
-
-/// How much of a value a table or a sentence shows.
-const WIDEST: usize = 160;
 
 /// Writes part of a result. If its reader has gone, the command still earns its exit status.
 pub fn write(text: impl Display) -> Result<(), Failure> {
@@ -77,20 +75,6 @@ pub fn table<const N: usize>(
         .column_iter_mut()
         .for_each(|column| _ = column.set_padding((2, 0)));
     table.trim_fmt()
-}
-
-/// Text from a program or a trace, cut to fit, and unable to steer the terminal.
-pub fn shown(text: &str) -> String {
-    let visible = |c: char| {
-        if c.is_control() {
-            c.escape_default().to_string()
-        } else {
-            c.to_string()
-        }
-    };
-    let mut shown: String = text.chars().take(WIDEST).map(visible).collect();
-    shown.extend(text.chars().nth(WIDEST).map(|_| '…'));
-    shown
 }
 
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
@@ -156,57 +140,6 @@ impl VerdictJson {
             },
         }
     }
-}
-
-/// Indented lines that say how `found` differs from `expected`.
-pub fn difference(expected: Option<&Verdict>, found: &Verdict, schema: &Schema) -> String {
-    let line = |label: &str, text: &str| format!("\n    {label:<10}{}", shown(text));
-    if let (
-        Some(Verdict::Went {
-            outputs: wanted, ..
-        }),
-        Verdict::Went { outputs: got, .. },
-    ) = (expected, found)
-        && wanted != got
-    {
-        let mut missing = Vec::new();
-        let mut extra = Vec::new();
-        let mut got = got.iter().peekable();
-        for output in wanted {
-            extra.extend(std::iter::from_fn(|| got.next_if(|other| *other < output)));
-            missing.extend(got.next_if_eq(&output).is_none().then_some(output));
-        }
-        extra.extend(got);
-        let lines = |label, outputs: Vec<_>| {
-            outputs
-                .into_iter()
-                .take(5)
-                .map(|output| line(label, &schema.output_json(output)))
-                .collect::<String>()
-        };
-        return lines("missing", missing) + &lines("extra", extra);
-    }
-    let describe = |verdict: &Verdict| match verdict {
-        Verdict::Went {
-            outputs,
-            halted: true,
-        } => format!(
-            "halting, after the outputs {}",
-            schema.outputs_json(outputs)
-        ),
-        Verdict::Went {
-            outputs,
-            halted: false,
-        } => format!("the outputs {}", schema.outputs_json(outputs)),
-        Verdict::Faulted => "a fault".to_owned(),
-        Verdict::State(Some(state)) => format!("the state {state}"),
-        Verdict::State(None) => "a state that is not data".to_owned(),
-        Verdict::Garbled(why) => format!("malformed bytes: {why}"),
-    };
-    expected
-        .map(|expected| line("expected", &describe(expected)))
-        .unwrap_or_default()
-        + &line("found", &describe(found))
 }
 
 /// A path as one word of a command that the user may paste into a shell.

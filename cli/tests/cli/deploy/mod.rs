@@ -3,6 +3,7 @@
 mod cluster;
 mod node;
 mod partition;
+mod stored;
 
 use std::collections::BTreeMap;
 use std::fs::File;

@@ -25,8 +25,6 @@ const CASUAL: Bounds = Bounds {
     depth: 256,
     states: 5_000,
 };
-/// With `--depth`, this bounds the memory.
-const MOST_STATES: usize = 2_000_000;
 
 /// Check variants, or two programs, for bisimilarity over a set of messages
 #[derive(Args)]
@@ -99,7 +97,7 @@ impl Diff {
                 .transpose()?,
         );
 
-        let properties = findings::properties(&system)?;
+        let properties = system.properties()?;
         if let Some(path) = &self.trace {
             (self.spec).require_no_input(path, self.input.iter().chain(&self.against))?;
         }
@@ -109,7 +107,7 @@ impl Diff {
         let bounds = Bounds {
             depth: self.depth.unwrap_or(CASUAL.depth),
             states: self.max_states.unwrap_or(if self.depth.is_some() {
-                MOST_STATES
+                Bounds::MOST_STATES
             } else {
                 CASUAL.states
             }),

@@ -66,7 +66,7 @@ impl Explore {
         let system = self.spec.load()?;
         let scenario = system.scenario(self.input.as_deref())?;
         crate::run::warn_of_idle_inputs(&scenario);
-        let properties = findings::properties(&system)?;
+        let properties = system.properties()?;
         let (schema, properties) = (&system.schema, properties.as_ref());
         if let Some(path) = &self.trace {
             self.spec.require_no_input(path, &self.input)?;

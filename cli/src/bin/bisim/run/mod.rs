@@ -14,12 +14,11 @@ use std::str::FromStr;
 use bisim::System;
 use bisim::diversity::Engine;
 use bisim::logic::monitor::Effort;
-use bisim::sim::{self, End, Probability, Scenario};
+use bisim::sim::{self, Probability, Scenario};
 use clap::{Args, ValueEnum};
 
 use crate::args::{Format, SeedArg, SpecArgs};
 use crate::choices;
-use crate::findings;
 use crate::outcome::{Failure, Status};
 use crate::page_file::PageArg;
 use crate::received::Received;
@@ -118,7 +117,7 @@ impl Run {
             Ok::<_, Failure>(TraceFile::new(path, self.spec.create(path, &self.input)?))
         };
         let trace = self.trace.as_ref().map(create).transpose()?;
-        let properties = findings::properties(&system)?;
+        let properties = system.properties()?;
         let others = self.input.iter().chain(&self.trace);
         let page = (self.page).create(&self.spec, others, &scenario.schema, properties.as_ref())?;
         let properties = properties.as_ref().filter(|all| !all.is_empty());
@@ -127,9 +126,7 @@ impl Run {
 
         let mut watch = watch::Watch::new(&scenario, trace, monitor, page, self.format.json);
         let report = sim::simulate(&system.builds, &scenario, &mut watch)?;
-        let stopped = |replica: &sim::Replica| matches!(replica.status, sim::Status::Stopped(..));
-        let is_complete = report.end == End::Quiet && !report.replicas.iter().any(stopped);
-        let (received, outcomes, page) = watch.finish(is_complete)?;
+        let (received, outcomes, page) = watch.finish(report.is_complete())?;
         let counterexamples = properties
             .map(|all| violations::save(&system, &scenario, all, &outcomes, &self.reproducers))
             .transpose()?;

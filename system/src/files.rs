@@ -24,9 +24,14 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<Source, String> {
     source(path, bytes(path, limit))
 }
 
-/// The text of a small file of settings, for the `bisim` command.
+/// The text of a small file of settings.
 pub fn read_text(path: &Path) -> Result<String, String> {
     read(path, MAX_SETTINGS).map(|source| source.text)
+}
+
+/// As [`read`], for a text that stands in for the file.
+pub(crate) fn given(path: &Path, text: &str, limit: u64) -> Result<Source, String> {
+    source(path, bounded(text.as_bytes(), limit))
 }
 
 /// As [`read`]. A trace has no comments, so a byte that is not UTF-8 is data, and `warn` is told of the guess.

@@ -1,57 +1,19 @@
-//! From the name of a program to something that can run.
+//! A linked program, with its locations and its inputs.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use bisim_diversity::Builds;
-use bisim_eventml::diagnostic::did_you_mean;
-use bisim_eventml::{Config, Includes, Source, Spec, prog};
-use bisim_ir::{Limits, Program, text};
+use bisim_eventml::{Config, Source, Spec, prog};
+use bisim_ir::Limits;
+use bisim_logic::monitor::Properties;
 use bisim_protocols::Protocol;
 use bisim_sim::Scenario;
 use bisim_trace::{Entry, Line, Message, Schema};
 
-use crate::{LoadError, files};
-
-/// Where a program comes from.
-#[derive(Clone, Debug, Default)]
-pub struct Origin {
-    /// An `.esh`, `.eml`, `.prog` or IR text file, or the name of a built-in protocol.
-    pub spec: PathBuf,
-    /// In place of the built-in's own configuration, or of the `.emlc` of the same name beside the file.
-    pub config: Option<PathBuf>,
-    /// The Nuprl definitions of a `.prog`.
-    pub library: Option<PathBuf>,
-}
-
-impl<P: Into<PathBuf>> From<P> for Origin {
-    fn from(spec: P) -> Self {
-        Self {
-            spec: spec.into(),
-            config: None,
-            library: None,
-        }
-    }
-}
-
-/// A program and its configuration, read and checked but not yet linked.
-pub struct Checked {
-    /// The name of the built-in, or the stem of the file.
-    pub name: String,
-    /// The configuration, if one was found.
-    pub config: Option<Config>,
-    text: Text,
-    built_in: Option<&'static Protocol>,
-}
-
-enum Text {
-    EventMl(Box<Spec>),
-    Nuprl {
-        program: Source,
-        library: Option<Source>,
-    },
-    Ir(Program),
-}
+use crate::error::unreadable;
+use crate::origin::Text;
+use crate::{Checked, LoadError, Origin, files};
 
 /// A linked program, with its locations.
 pub struct System {
@@ -71,51 +33,14 @@ pub struct System {
     built_in: Option<&'static Protocol>,
 }
 
-fn unreadable(why: String) -> LoadError {
-    LoadError::plain(why, None)
-}
+/// The highest limits that a user may set. Evaluators size their stacks and memories by them.
+pub const MOST_LIMITS: Limits = Limits {
+    work: 1 << 60,
+    depth: 10_000_000,
+    memory: 2 << 30,
+};
 
 impl Checked {
-    /// Reads and checks the files of `origin`.
-    pub fn read(origin: &Origin) -> Result<Self, LoadError> {
-        let path = &origin.spec;
-        let built_in = path
-            .to_str()
-            .and_then(bisim_protocols::find)
-            .filter(|_| !path.is_file());
-        let text = match built_in {
-            Some(protocol) => {
-                Text::EventMl(Box::new(Spec::check(built_in_spec(protocol), &BuiltIns)?))
-            }
-            None => Text::read(path, origin.library.as_deref())?,
-        };
-        let beside = Some(path.with_extension("emlc"))
-            .filter(|beside| built_in.is_none() && beside.is_file());
-        let config = match origin.config.as_ref().or(beside.as_ref()) {
-            Some(path) => Some(files::read(path, files::MAX_SPEC).map_err(unreadable)?),
-            None => built_in
-                .map(|protocol| Source::new(format!("{}.emlc", protocol.name), protocol.config)),
-        };
-        Ok(Self {
-            name: path
-                .file_stem()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into(),
-            config: config.map(Config::parse).transpose()?,
-            text,
-            built_in,
-        })
-    }
-
-    /// The specification, if the program is written in EventML.
-    pub fn spec(&self) -> Option<&Spec> {
-        match &self.text {
-            Text::EventMl(spec) => Some(spec),
-            Text::Nuprl { .. } | Text::Ir(_) => None,
-        }
-    }
-
     /// Gives the program its parameters.
     pub fn link(self, limits: Limits) -> Result<System, LoadError> {
         let empty = Config::default();
@@ -154,55 +79,6 @@ impl Checked {
             built_in: self.built_in,
         })
     }
-}
-
-impl Text {
-    fn read(path: &Path, library: Option<&Path>) -> Result<Self, LoadError> {
-        let has_extension = |wanted| {
-            path.extension()
-                .is_some_and(|found| found.eq_ignore_ascii_case(wanted))
-        };
-        let limit = if has_extension("esh") || has_extension("eml") {
-            files::MAX_SPEC
-        } else {
-            files::MAX_PROGRAM
-        };
-        let source =
-            files::read(path, limit).map_err(|why| LoadError::plain(why, built_in_help(path)))?;
-        if text::is_ir_text(&source.text) {
-            let parsed = source.text.parse();
-            parsed.map(Self::Ir).map_err(|error: text::ParseError| {
-                LoadError::at(source, error.span, error.cause, None)
-            })
-        } else if has_extension("prog") {
-            prog::check(&source)?;
-            let library = library
-                .map(files::read_library)
-                .transpose()
-                .map_err(unreadable)?;
-            Ok(Self::Nuprl {
-                program: source,
-                library,
-            })
-        } else {
-            Ok(Self::EventMl(Box::new(Spec::check(source, &Folder)?)))
-        }
-    }
-}
-
-/// Advice for a missing file whose name could have been meant as a built-in's.
-fn built_in_help(path: &Path) -> Option<String> {
-    let names = || bisim_protocols::ALL.iter().map(|protocol| protocol.name);
-    let name = path
-        .to_str()
-        .filter(|name| !name.contains(['/', '\\', '.']))?;
-    Some(match did_you_mean(name, names()) {
-        Some(meant) => format!("did you mean the built-in protocol `{meant}`?"),
-        None => format!(
-            "the built-in protocols are {}",
-            names().collect::<Vec<_>>().join(", ")
-        ),
-    })
 }
 
 impl System {
@@ -248,6 +124,14 @@ impl System {
     fn input_lines(&self, source: Source) -> Result<Vec<Line>, LoadError> {
         let entries = self.entries(source, |line| self.unknown_location(&line.message.at))?;
         Ok(entries.into_iter().map(|entry| entry.line).collect())
+    }
+
+    /// The properties of a program in EventML, which may be none.
+    pub fn properties(&self) -> Result<Option<Properties<'_>>, LoadError> {
+        let empty = Config::default();
+        let config = self.config.as_ref().unwrap_or(&empty);
+        let properties = self.spec.as_ref().map(|spec| Properties::new(spec, config));
+        Ok(properties.transpose()?)
     }
 
     /// Whether it is one of the built-in protocols.
@@ -324,32 +208,5 @@ impl System {
             Some((span, (cause, help))) => Err(LoadError::at(source, span, cause, Some(help))),
             None => Ok(entries),
         }
-    }
-}
-
-fn built_in_spec(protocol: &Protocol) -> Source {
-    Source::new(format!("{}.esh", protocol.name), protocol.spec)
-}
-
-/// A built-in includes other built-ins.
-struct BuiltIns;
-
-impl Includes for BuiltIns {
-    fn read(&self, _: &Source, name: &str) -> Result<Source, String> {
-        let protocol = bisim_protocols::find(name)
-            .ok_or_else(|| format!("no built-in protocol is called `{name}`"))?;
-        Ok(built_in_spec(protocol))
-    }
-}
-
-/// A file includes its neighbours.
-struct Folder;
-
-impl Includes for Folder {
-    fn read(&self, includer: &Source, name: &str) -> Result<Source, String> {
-        files::read(
-            &Path::new(&includer.name).with_file_name(format!("{name}.esh")),
-            files::MAX_SPEC,
-        )
     }
 }
