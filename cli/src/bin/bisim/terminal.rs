@@ -5,7 +5,7 @@ use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
-use bisim::diversity::Verdict;
+use bisim::diversity::{Divergence, Verdict};
 use bisim::trace::Schema;
 pub use bisim_diversity::{difference, shown};
 use comfy_table::{Table, presets};
@@ -112,6 +112,30 @@ pub fn progress(length: Option<u64>, unit: &str) -> ProgressBar {
         bar.enable_steady_tick(Duration::from_millis(200));
     }
     bar.with_finish(ProgressFinish::AndClear)
+}
+
+/// One dissenter in a panel, as JSON.
+#[derive(Serialize)]
+pub struct DissentJson<'a> {
+    step: u64,
+    at: &'a str,
+    variant: String,
+    expected: Option<VerdictJson>,
+    found: VerdictJson,
+}
+
+impl<'a> DissentJson<'a> {
+    pub fn all(step: u64, at: &'a str, divergence: &Divergence, schema: &Schema) -> Vec<Self> {
+        let majority = divergence.majority.as_ref();
+        let dissents = divergence.dissenters.iter().map(|(variant, verdict)| Self {
+            step,
+            at,
+            variant: variant.to_string(),
+            expected: majority.map(|majority| VerdictJson::new(majority, schema)),
+            found: VerdictJson::new(verdict, schema),
+        });
+        dissents.collect()
+    }
 }
 
 /// What a variant did, as JSON.

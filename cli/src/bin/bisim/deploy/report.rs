@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 
 use crate::args;
 use crate::outcome::Status;
-use crate::terminal::{self, VerdictJson};
+use crate::terminal::{self, DissentJson};
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct NodeReport {
@@ -51,33 +51,11 @@ pub enum LinkState {
     Crashed,
 }
 
-#[derive(Serialize)]
-struct DivergenceJson<'a> {
-    step: u64,
-    at: &'a str,
-    variant: String,
-    expected: Option<VerdictJson>,
-    found: VerdictJson,
-}
-
 impl NodeReport {
     pub fn new(at: &str, status: &node::Status, schema: &Schema) -> Self {
-        let divergences = status.findings.iter().flat_map(|finding| {
-            let majority = finding.divergence.majority.as_ref();
-            finding
-                .divergence
-                .dissenters
-                .iter()
-                .map(move |(variant, verdict)| {
-                    terminal::raw(terminal::to_json(&DivergenceJson {
-                        step: finding.step,
-                        at,
-                        variant: variant.to_string(),
-                        expected: majority.map(|majority| VerdictJson::new(majority, schema)),
-                        found: VerdictJson::new(verdict, schema),
-                    }))
-                })
-        });
+        let divergences = (status.findings.iter())
+            .flat_map(|finding| DissentJson::all(finding.step, at, &finding.divergence, schema))
+            .map(|dissent| terminal::raw(terminal::to_json(&dissent)));
         let peers = status.peers.iter().map(|peer| {
             let (link, reason) = match &peer.link {
                 Link::Up => (LinkState::Up, None),

@@ -14,7 +14,7 @@ use crate::args;
 use crate::findings::{self, OutcomeJson};
 use crate::outcome::Status;
 use crate::received::Tally;
-use crate::terminal::{self, BAD, DOUBTFUL, GOOD, VerdictJson, count, listing, shown, styled};
+use crate::terminal::{self, BAD, DOUBTFUL, DissentJson, GOOD, count, listing, shown, styled};
 
 /// How many incidents the text shows.
 const SHOWN: usize = 20;
@@ -47,11 +47,8 @@ pub struct RunJson<'a> {
 
 #[derive(Serialize)]
 struct DivergenceJson<'a> {
-    step: u64,
-    at: &'a str,
-    variant: String,
-    expected: Option<VerdictJson>,
-    found: VerdictJson,
+    #[serde(flatten)]
+    dissent: DissentJson<'a>,
     reproducer: Option<String>,
 }
 
@@ -123,23 +120,12 @@ impl<'a> Summary<'a> {
     pub fn json(&self) -> RunJson<'a> {
         let (report, schema) = (self.report, &self.scenario.schema);
         let divergences = self.divergences().flat_map(|(finding, divergence)| {
-            divergence
-                .dissenters
-                .iter()
-                .map(|(variant, verdict)| DivergenceJson {
-                    step: finding.step,
-                    at: &finding.at,
-                    variant: variant.to_string(),
-                    expected: divergence
-                        .majority
-                        .as_ref()
-                        .map(|majority| VerdictJson::new(majority, schema)),
-                    found: VerdictJson::new(verdict, schema),
-                    reproducer: self
-                        .reproducers
-                        .get(&finding.at)
-                        .map(|path| path.display().to_string()),
-                })
+            let reproducer = self.reproducers.get(&finding.at);
+            let dissents = DissentJson::all(finding.step, &finding.at, divergence, schema);
+            dissents.into_iter().map(move |dissent| DivergenceJson {
+                dissent,
+                reproducer: reproducer.map(|path| path.display().to_string()),
+            })
         });
         let incidents = report.findings.iter().filter_map(|finding| {
             let (variant, what) = match &finding.incident {
