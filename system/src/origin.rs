@@ -121,12 +121,23 @@ impl Text {
         };
         let source = origin
             .source(path, limit)
-            .map_err(|why| LoadError::plain(why, built_in_help(path)))?;
+            .map_err(|why| LoadError::plain(why, missing_help(path)))?;
         if text::is_ir_text(&source.text) {
             let parsed = source.text.parse();
             parsed.map(Self::Ir).map_err(|error: text::ParseError| {
                 LoadError::at(source, error.span, error.cause, None)
             })
+        } else if has_extension("emlc") || has_extension("jsonl") {
+            let (what, flag) = match has_extension("emlc") {
+                true => ("a configuration", "--config"),
+                false => ("a trace or a file of inputs", "--input"),
+            };
+            Err(LoadError::plain(
+                format!("`{}` is {what}, and not a specification", path.display()),
+                [format!(
+                    "name the specification first, and then this file, as with {flag}"
+                )],
+            ))
         } else if has_extension("prog") {
             prog::check(&source)?;
             let read = |path: &PathBuf| match origin.texts.contains_key(path) {
@@ -144,6 +155,26 @@ impl Text {
         } else {
             Ok(Self::EventMl(Box::new(Spec::check(source, origin)?)))
         }
+    }
+}
+
+/// Advice for a path that cannot be read: it may be a specification's folder, or lack its extension.
+fn missing_help(path: &Path) -> Option<String> {
+    let inside = path.read_dir().into_iter().flatten().flatten();
+    let candidates = inside
+        .map(|entry| entry.path())
+        .chain([path.with_added_extension("esh")]);
+    let mut specs: Vec<_> = candidates
+        .filter(|path| {
+            path.extension().is_some_and(|extension| extension == "esh") && path.is_file()
+        })
+        .map(|path| format!("`{}`", path.display()))
+        .collect();
+    specs.sort_unstable();
+    specs.truncate(5);
+    match specs.is_empty() {
+        true => built_in_help(path),
+        false => Some(format!("did you mean {}?", specs.join(" or "))),
     }
 }
 

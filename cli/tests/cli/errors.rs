@@ -97,3 +97,17 @@ fn bad_input_is_refused_with_its_place_and_cause() {
         assert!(!done.stderr.contains('\x1b'), "{line}");
     }
 }
+
+#[test]
+fn a_path_near_the_specification_says_what_to_name() {
+    let folder = Folder::new();
+    folder.expect(0, "init paxos mine");
+    for (path, advice) in [
+        ("mine", "did you mean `mine/paxos.esh`?"),
+        ("mine/paxos", "did you mean `mine/paxos.esh`?"),
+        ("mine/paxos.emlc", "is a configuration"),
+        ("mine/paxos.jsonl", "is a trace"),
+    ] {
+        assert_mentions(&folder.expect(2, &format!("run {path}")).stderr, &[advice]);
+    }
+}
