@@ -5,7 +5,7 @@ use bisim_ir::{Kind, Prim};
 use crate::typed::{MessageId, NamedId};
 
 /// A built-in value or curried function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Primitive {
     /// A primitive of the IR that cannot fault, with its operands in the same order.
     Core(Prim),
@@ -62,7 +62,7 @@ pub enum Primitive {
 }
 
 /// One case of a `data` type, whose values are `inl` and `inr` nested to the right.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct DataCase {
     /// The type.
     pub data: NamedId,
@@ -73,7 +73,7 @@ pub struct DataCase {
 }
 
 /// A way to send a message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Sending {
     /// The message.
     pub message: MessageId,

@@ -98,6 +98,11 @@ impl Spec {
         Configured::new(self, config)
     }
 
+    /// The same, for work on single classes: `config` may lack any parameter, and there may be no `main`.
+    pub fn configure_partly(&self, config: &Config) -> Result<Configured<'_>, Error> {
+        Configured::for_main(self, None, config)
+    }
+
     /// The name on the `specification` line.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()

@@ -1,10 +1,13 @@
 //! The Logic of Events: what a class means, as a function of the history. See `docs/oracle.md`.
 
 mod formulas;
+mod ilf;
 pub mod monitor;
 mod oracle;
+pub mod prove;
 
 pub use formulas::formulas;
+pub use ilf::{Ilf, Reading};
 pub use oracle::{History, Oracle, Silence};
 
 /// Runs one level of a recursion, on a fresh stack segment if this one is nearly full.

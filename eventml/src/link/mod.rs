@@ -26,7 +26,8 @@ pub struct Configured<'s> {
     pub(crate) spec: &'s Spec,
     /// The specification's files, and the configuration.
     pub(crate) sources: Sources,
-    pub(crate) main: GlobalId,
+    /// The definition that has all that it needs.
+    pub(crate) main: Option<GlobalId>,
     pub(crate) needed: Dependencies,
     types: Types,
     arguments: HashMap<GlobalId, Expr>,
@@ -44,11 +45,19 @@ impl<'s> Configured<'s> {
             });
             return Err(Error::new(&spec.sources, vec![error]));
         };
+        Self::for_main(spec, Some(main), config)
+    }
+
+    pub(crate) fn for_main(
+        spec: &'s Spec,
+        main: Option<GlobalId>,
+        config: &Config,
+    ) -> Result<Self, Error> {
         let mut configured = Self {
             spec,
             sources: spec.sources.clone(),
             main,
-            needed: spec.dependencies(main),
+            needed: main.map(|main| spec.dependencies(main)).unwrap_or_default(),
             types: spec.types.clone(),
             arguments: HashMap::new(),
             headers: Vec::new(),

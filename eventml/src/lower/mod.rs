@@ -61,7 +61,9 @@ pub(crate) fn program(configured: &Configured<'_>) -> Checked<Program> {
             lowerer.definition(global);
         }
     }
-    let main = lowerer.definition(configured.main);
+    let incomplete = || Diagnostic::error("a partial configuration gives no program");
+    let root = configured.main.ok_or_else(incomplete)?;
+    let main = lowerer.definition(root);
     let main = lowerer.reify(main, 1);
     let (globals, main) = unbind_last(lowerer.globals, main);
     let headers = Some(configured.header_table().clone());
@@ -76,16 +78,13 @@ pub(crate) fn program(configured: &Configured<'_>) -> Checked<Program> {
         Diagnostic::error("this program is too large to compile").label(span, cause)
     };
     if lowerer.size > LOWERED_EXPRESSIONS {
-        let span = lowerer
-            .too_large
-            .unwrap_or(definitions[configured.main.0].span);
+        let span = lowerer.too_large.unwrap_or(definitions[root.0].span);
         return Err(refuse(
             span,
             format!("it passes {LOWERED_EXPRESSIONS} expressions here"),
         ));
     }
-    ir::verify(&program)
-        .map_err(|error| refuse(definitions[configured.main.0].span, error.to_string()))?;
+    ir::verify(&program).map_err(|error| refuse(definitions[root.0].span, error.to_string()))?;
     Ok(program)
 }
 

@@ -4,6 +4,7 @@
 mod layout;
 
 use std::collections::HashSet;
+use std::fmt::Display;
 
 use bisim_eventml::Spec;
 use bisim_eventml::typed::{
@@ -67,7 +68,7 @@ struct Printer<'s> {
 /// The names of the first and the last event of a history.
 type Stretch<'n> = (&'n str, &'n str);
 
-fn subscripted(letter: char, number: usize) -> String {
+pub fn subscripted(letter: impl Display, number: usize) -> String {
     let digit = |digit: u8| char::from_u32(u32::from('₀') + u32::from(digit - b'0'));
     format!(
         "{letter}{}",
@@ -418,32 +419,48 @@ impl<'s> Printer<'s> {
         }
     }
 
+    fn pattern(&self, written: &Pattern) -> String {
+        pattern(self.spec, written)
+    }
+
     fn local(&self, name: LocalId) -> &'s str {
         self.spec.local_name(name).unwrap_or("_")
     }
+}
 
-    fn pattern(&self, pattern: &Pattern) -> String {
-        crate::with_stack(|| match &pattern.kind {
-            PatternKind::Wildcard => "_".into(),
-            PatternKind::Bind(name) => self.local(*name).into(),
-            PatternKind::Literal(Literal::Unit) => "()".into(),
-            PatternKind::Literal(Literal::Bool(truth)) => truth.to_string(),
-            PatternKind::Literal(Literal::Int(number)) => number.to_string(),
-            PatternKind::Literal(Literal::Tok(name) | Literal::Loc(name)) => format!("`{name}`"),
-            PatternKind::Pair(first, second) => {
-                let rest = self.pattern(second);
-                match second.kind {
-                    PatternKind::Pair(..) => format!("({}, {}", self.pattern(first), &rest[1..]),
-                    _ => format!("({}, {rest})", self.pattern(first)),
-                }
-            }
-            PatternKind::Inl(inner) => format!("(inl {})", self.pattern(inner)),
-            PatternKind::Inr(inner) => format!("(inr {})", self.pattern(inner)),
-            PatternKind::Nil => "[]".into(),
-            PatternKind::Cons(head, tail) => {
-                format!("({} . {})", self.pattern(head), self.pattern(tail))
-            }
-        })
+/// A constant as it is written.
+pub fn literal(literal: &Literal) -> String {
+    match literal {
+        Literal::Unit => "()".into(),
+        Literal::Bool(truth) => truth.to_string(),
+        Literal::Int(number) if *number < 0.into() => format!("~({})", -number),
+        Literal::Int(number) => number.to_string(),
+        Literal::Tok(name) | Literal::Loc(name) => {
+            let escaped = |character: char| match character {
+                '`' | '\\' => format!("\\{character}"),
+                _ if character.is_ascii_control() => format!("\\{:03}", u32::from(character)),
+                _ => character.to_string(),
+            };
+            format!("`{}`", name.chars().map(escaped).collect::<String>())
+        }
+    }
+}
+
+/// A pattern as it is written.
+pub fn pattern(spec: &Spec, whole: &Pattern) -> String {
+    let part = |part| crate::with_stack(|| pattern(spec, part));
+    match &whole.kind {
+        PatternKind::Wildcard => "_".into(),
+        PatternKind::Bind(name) => spec.local_name(*name).unwrap_or("_").into(),
+        PatternKind::Literal(constant) => literal(constant),
+        PatternKind::Pair(first, second) => match second.kind {
+            PatternKind::Pair(..) => format!("({}, {}", part(first), &part(second)[1..]),
+            _ => format!("({}, {})", part(first), part(second)),
+        },
+        PatternKind::Inl(inner) => format!("(inl {})", part(inner)),
+        PatternKind::Inr(inner) => format!("(inr {})", part(inner)),
+        PatternKind::Nil => "[]".into(),
+        PatternKind::Cons(head, tail) => format!("({} . {})", part(head), part(tail)),
     }
 }
 

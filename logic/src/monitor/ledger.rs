@@ -30,7 +30,7 @@ pub struct Account<'a> {
     pub property: &'a Property,
     pub premises: Rc<[&'a Expr]>,
     pub tally: Tally,
-    credit: isize,
+    pub credit: isize,
     /// The latest check that could not be afforded.
     owed: Option<Check<'a>>,
 }

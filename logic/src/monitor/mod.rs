@@ -14,6 +14,7 @@ mod journal;
 mod ledger;
 mod outcome;
 mod process;
+pub(crate) mod rehearsal;
 mod scout;
 mod show;
 mod sight;
@@ -24,7 +25,7 @@ mod world;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use bisim_eventml::typed::{Claim, Expr, ExprKind};
+use bisim_eventml::typed::{Expr, ExprKind};
 use bisim_eventml::{Config, Configured, Error, Span, Spec};
 use bisim_ir::{Output, Value};
 
@@ -183,12 +184,7 @@ impl<'s> Properties<'s> {
     fn outcomes(&self, tallies: Vec<Tally>, is_complete: bool) -> Vec<Outcome> {
         let spec = self.configured.spec();
         let of_machines = spec.properties().iter().map(|property| {
-            let kind = match property.claim {
-                Claim::Invariant => Kind::Invariant,
-                Claim::Ordering { .. } => Kind::Ordering,
-                Claim::Progress { .. } => Kind::Progress,
-                Claim::Memory { .. } => Kind::Memory,
-            };
+            let kind = Kind::of(&property.claim);
             (kind, &*property.name, property.span, property.assumptions)
         });
         let of_runs = self.statements.iter().map(|statement| {

@@ -1,5 +1,7 @@
 //! What the monitors say of each property.
 
+use bisim_eventml::typed::Claim;
+
 use crate::Silence;
 
 /// The declaration that makes a property.
@@ -20,6 +22,16 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// The declaration that makes `claim`.
+    pub fn of(claim: &Claim) -> Self {
+        match claim {
+            Claim::Invariant => Self::Invariant,
+            Claim::Ordering { .. } => Self::Ordering,
+            Claim::Progress { .. } => Self::Progress,
+            Claim::Memory { .. } => Self::Memory,
+        }
+    }
+
     /// Its name in reports.
     pub fn name(self) -> &'static str {
         match self {

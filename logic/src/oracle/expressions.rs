@@ -167,7 +167,7 @@ impl<'a> Evaluator<'a> {
         }))
     }
 
-    fn literal(&self, literal: &Literal) -> Answer<Value<'a>> {
+    pub fn literal(&self, literal: &Literal) -> Answer<Value<'a>> {
         let name = |name: &str| self.budget.spend(name.len() / 8).map(|()| Rc::from(name));
         Ok(match literal {
             Literal::Unit => Value::Unit,

@@ -16,6 +16,7 @@ mod lists;
 mod oracle;
 mod outcome;
 mod page_file;
+mod prove;
 mod received;
 mod replay;
 mod run;
@@ -57,6 +58,7 @@ enum Command {
     Send(deploy::Send),
     Certs(deploy::Certs),
     Db(db::Db),
+    Prove(prove::Prove),
     Emit(emit::Emit),
     Variants(lists::Variants),
     Protocols(lists::Protocols),
@@ -85,6 +87,7 @@ impl Command {
             Self::Send(command) => command.execute(),
             Self::Certs(command) => command.execute(),
             Self::Db(command) => command.execute(),
+            Self::Prove(command) => command.execute(),
             Self::Emit(command) => command.execute(),
             Self::Variants(command) => command.execute(),
             Self::Protocols(command) => command.execute(),

@@ -1,5 +1,7 @@
 //! `bisim emit`
 
+mod ilf;
+
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -14,7 +16,7 @@ use crate::{oracle, terminal};
 /// Show a stage of compilation
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  bisim emit ir two-thirds --level O2\n  bisim emit wasm two-thirds --output two-thirds.wasm"
+    after_help = "Examples:\n  bisim emit ir two-thirds --level O2\n  bisim emit wasm two-thirds --output two-thirds.wasm\n  bisim emit ilf two-thirds"
 )]
 pub struct Emit {
     /// What to show
@@ -30,6 +32,9 @@ pub struct Emit {
     /// Write to a file. `wasm` to a .wasm file gives the binary module
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// For `ilf`: also evaluate the formulas at each line of this trace, and compare with its `out`
+    #[arg(long, value_name = "TRACE")]
+    check: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -44,10 +49,15 @@ enum Stage {
     Wasm,
     /// The classes as formulas of the Logic of Events; needs no configuration
     Loe,
+    /// The inductive logical form: exactly when each message is sent; needs no configuration
+    Ilf,
 }
 
 impl Emit {
     pub fn execute(self) -> Result<Status, Failure> {
+        if self.check.is_some() && !matches!(self.stage, Stage::Ilf) {
+            return Err(Failure::new("`--check` goes only with `emit ilf`"));
+        }
         let binary = self
             .output
             .as_ref()
@@ -63,16 +73,24 @@ impl Emit {
                 let checked = self.spec.setting.check(&self.spec.spec)?;
                 bisim::logic::formulas(oracle::eventml(checked.spec(), &checked.name)?).into_bytes()
             }
+            Stage::Ilf => {
+                let checked = self.spec.setting.check(&self.spec.spec)?;
+                let formulas = ilf::of(checked.spec(), &checked.name)?;
+                formulas.to_string().into_bytes()
+            }
         };
         match &self.output {
             Some(path) => self
                 .spec
-                .create(path, None)?
+                .create(path, &self.check)?
                 .write_all(&bytes)
                 .map_err(|error| Failure::writing(path, error))?,
             None => terminal::write(String::from_utf8_lossy(&bytes))?,
         }
-        Ok(Status::Well)
+        match &self.check {
+            Some(trace) => ilf::check(&self.spec.load()?, trace),
+            None => Ok(Status::Well),
+        }
     }
 
     /// Shows the program of the chosen variant, or else of the default one of `engine`.
