@@ -2,11 +2,11 @@
 
 use std::hint::black_box;
 
-use bisim::diversity::{Tape, Variant};
-use bisim::ir::Executable;
 use bisim_benches::baseline::Baseline;
 use bisim_benches::workload;
 use bisim_containers::{HashMap, ListMap, OrdMap, PersistentMap};
+use bisim_diversity::{Tape, Variant};
+use bisim_ir::Executable;
 use criterion::{BatchSize, BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 
 fn evaluators(criterion: &mut Criterion) {

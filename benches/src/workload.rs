@@ -1,11 +1,11 @@
 //! Traces to measure on.
 
-use bisim::System;
-use bisim::diversity::{Builds, Choices, Engine};
-use bisim::eventml::{Config, NoIncludes, Source, Spec};
-use bisim::ir::{Limits, Value};
-use bisim::sim::{Recording, Scenario, simulate};
-use bisim::trace::{Line, Message};
+use bisim_diversity::{Builds, Choices, Engine};
+use bisim_eventml::{Config, NoIncludes, Source, Spec};
+use bisim_ir::{Limits, Value};
+use bisim_sim::{Recording, Scenario, simulate};
+use bisim_system::System;
+use bisim_trace::{Line, Message};
 
 /// A built-in protocol.
 pub fn built_in(name: &str) -> System {

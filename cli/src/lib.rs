@@ -55,12 +55,3 @@ pub use variant::{Assignment, Panel, Variant};
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/library.md")]
 struct Manual;
-
-// For the command, until it names these crates itself.
-#[doc(hidden)]
-pub use {
-    bisim_diversity as diversity, bisim_eventml as eventml, bisim_ir as ir, bisim_logic as logic,
-    bisim_node as node, bisim_protocols as protocols, bisim_shadowdb as shadowdb, bisim_sim as sim,
-    bisim_system::{Checked, LoadError, Origin, System, measure, read_text},
-    bisim_trace as trace,
-};

@@ -1,7 +1,7 @@
 //! The 2/3 consensus of the original EventML, as its traces show it. It differs from the built-in: a
 //! vote names its voter, a decision is not broadcast, and the first round outlives the decision.
 
-use bisim::ir::Event;
+use bisim_ir::Event;
 use foldhash::{HashMap, HashSet};
 
 use super::wire::{Command, PAIR, Reader, int, send, tuple};

@@ -6,9 +6,9 @@ mod paxos;
 mod two_thirds;
 mod wire;
 
-use bisim::diversity::{Playback, Verdict};
-use bisim::ir::{Event, Executable, Process, Stop, ValueRef};
-use bisim::trace::Line;
+use bisim_diversity::{Playback, Verdict};
+use bisim_ir::{Event, Executable, Process, Stop, ValueRef};
+use bisim_trace::Line;
 use wire::{Name, Reader};
 
 /// A protocol, with its locations.

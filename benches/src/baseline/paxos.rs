@@ -1,6 +1,6 @@
 //! The built-in `paxos`: three acceptors, of which the first two also lead.
 
-use bisim::ir::Event;
+use bisim_ir::Event;
 use foldhash::HashMap;
 
 use super::wire::{Command, END, MAP, PAIR, Reader, UNIT, int, send, send_after, tuple};

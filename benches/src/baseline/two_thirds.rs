@@ -1,6 +1,6 @@
 //! The built-in `two-thirds`.
 
-use bisim::ir::Event;
+use bisim_ir::Event;
 use foldhash::{HashMap, HashSet};
 
 use super::wire::{Command, Reader, send, tuple};

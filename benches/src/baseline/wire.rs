@@ -1,6 +1,6 @@
 //! Just enough of the canonical bytes, without building values.
 
-use bisim::ir::{Value, ValueRef};
+use bisim_ir::{Value, ValueRef};
 use smallvec::SmallVec;
 
 pub const UNIT: u8 = 0x00;

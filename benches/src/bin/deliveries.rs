@@ -7,11 +7,11 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, fs, io};
 
-use bisim::System;
-use bisim::diversity::Level;
-use bisim::ir::value::View;
-use bisim::ir::{Limits, Value, ValueRef};
-use bisim::node::{Client, Link, Network, Replica, Security, certificates};
+use bisim_diversity::Level;
+use bisim_ir::value::View;
+use bisim_ir::{Limits, Value, ValueRef};
+use bisim_node::{Client, Link, Network, Replica, Security, certificates};
+use bisim_system::System;
 use clap::Parser;
 use tempfile::TempDir;
 

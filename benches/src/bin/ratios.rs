@@ -6,13 +6,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bisim::diversity::{Choices, Crash, Engine, Level, Panel, Tape, Variant, replay};
-use bisim::ir::{Containers, Executable, Limits, Stop};
-use bisim::measure::{median_ns, ns_per_event};
-use bisim::trace::Line;
-use bisim::{Origin, System};
 use bisim_benches::baseline::Baseline;
 use bisim_benches::workload::{self, Dialect, Staged};
+use bisim_diversity::{Choices, Crash, Engine, Level, Panel, Tape, Variant, replay};
+use bisim_ir::{Containers, Executable, Limits, Stop};
+use bisim_system::measure::{median_ns, ns_per_event};
+use bisim_system::{Origin, System};
+use bisim_trace::Line;
 use clap::Parser;
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
@@ -274,7 +274,7 @@ fn panel(case: &Case) -> Outcome {
 
 fn compile_times() -> Outcome {
     heading("Optimising and compiling | `jit` | `wasm` | `tree`");
-    for protocol in bisim::protocols::ALL {
+    for protocol in bisim_protocols::ALL {
         let builds = workload::built_in(protocol.name).builds;
         let cell = |engine| {
             let variant = Variant::new(engine, Containers::Hash, Level::O2);

@@ -1,10 +1,10 @@
 use std::collections::BTreeSet;
 
-use bisim::ir::Value;
-use bisim::sim::{Probability, Scenario};
-use bisim::trace::Line;
 use bisim_benches::baseline::Baseline;
 use bisim_benches::workload::{self, Dialect};
+use bisim_ir::Value;
+use bisim_sim::{Probability, Scenario};
+use bisim_trace::Line;
 
 #[test]
 fn each_baseline_reproduces_its_spec_on_every_header() {
@@ -63,7 +63,7 @@ fn the_original_baseline_decides_a_unanimous_slot() {
         vec![r#"[0 @"user" "notify" 1 "red" unit]"#.to_owned()],
     ];
     let output = |text: String| {
-        bisim::ir::Output::from_value(text.parse::<Value>().unwrap().as_ref()).unwrap()
+        bisim_ir::Output::from_value(text.parse::<Value>().unwrap().as_ref()).unwrap()
     };
     let messages = staged.warm_up.into_iter().chain(staged.timed);
     let lines: Vec<_> = messages

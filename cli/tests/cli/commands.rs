@@ -1,4 +1,4 @@
-use bisim::protocols;
+use bisim_protocols as protocols;
 
 use crate::support::{Folder, assert_mentions, length};
 

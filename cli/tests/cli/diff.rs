@@ -110,7 +110,7 @@ fn a_limit_gives_no_verdict() {
 
 #[test]
 fn the_built_ins_show_no_difference_on_generated_messages() {
-    for protocol in bisim::protocols::ALL {
+    for protocol in bisim_protocols::ALL {
         let report = Folder::new().json(
             0,
             &format!(

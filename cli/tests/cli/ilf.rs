@@ -3,11 +3,11 @@
 use std::collections::{BTreeSet, HashMap};
 use std::fs;
 
-use bisim::diversity::fuzz::{CONFIG, Case};
-use bisim::diversity::{Builds, Engine};
-use bisim::eventml::{Config, NoIncludes, Source, Spec};
-use bisim::ir::{Limits, Output, text};
-use bisim::logic::Ilf;
+use bisim_diversity::fuzz::{CONFIG, Case};
+use bisim_diversity::{Builds, Engine};
+use bisim_eventml::{Config, NoIncludes, Source, Spec};
+use bisim_ir::{Limits, Output, text};
+use bisim_logic::Ilf;
 
 use crate::support::{Folder, assert_mentions, fixture};
 
@@ -34,7 +34,7 @@ fn they_agree_with_the_conformance_traces() {
 #[test]
 fn they_agree_with_runs_of_the_built_ins() {
     let folder = Folder::new();
-    for name in bisim::protocols::ALL.iter().map(|protocol| protocol.name) {
+    for name in bisim_protocols::ALL.iter().map(|protocol| protocol.name) {
         let how = "--variant tree --no-panel --seed 1 --duplicate 0.1 --steps 400";
         folder.expect(0, &format!("run {name} {how} --trace t.jsonl"));
         let done = folder.expect(0, &format!("emit ilf {name} --check t.jsonl"));

@@ -2,11 +2,11 @@
 
 use std::fs;
 
-use bisim::diversity::Engine;
-use bisim::eventml::{Config, NoIncludes, Source, Spec};
-use bisim::ir::{Event, Limits, Output, Value};
-use bisim::logic::{History, Oracle, Silence};
-use bisim::{Origin, System};
+use bisim_diversity::Engine;
+use bisim_eventml::{Config, NoIncludes, Source, Spec};
+use bisim_ir::{Event, Limits, Output, Value};
+use bisim_logic::{History, Oracle, Silence};
+use bisim_system::{Origin, System};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
@@ -42,7 +42,7 @@ fn it_agrees_with_the_conformance_traces() {
 #[test]
 fn it_agrees_with_runs_of_the_built_ins() {
     let folder = Folder::new();
-    for name in bisim::protocols::ALL.iter().map(|protocol| protocol.name) {
+    for name in bisim_protocols::ALL.iter().map(|protocol| protocol.name) {
         folder.expect(
             0,
             &format!("run {name} --variant tree --seed 1 --duplicate 0.1 --trace t.jsonl"),

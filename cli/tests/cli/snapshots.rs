@@ -1,8 +1,8 @@
-use bisim::System;
-use bisim::diversity::{Choices, Engine, Variant, Verdict};
-use bisim::ir::{Limits, Process, Value};
-use bisim::sim::{Recording, Scenario, simulate};
-use bisim::trace::Line;
+use bisim_diversity::{Choices, Engine, Variant, Verdict};
+use bisim_ir::{Limits, Process, Value};
+use bisim_sim::{Recording, Scenario, simulate};
+use bisim_system::System;
+use bisim_trace::Line;
 
 fn follow(process: &mut dyn Process, lines: &[&Line], what: &str) {
     for line in lines {

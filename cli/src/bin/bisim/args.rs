@@ -5,10 +5,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use bisim::diversity::{Variant, VariantError};
-use bisim::ir::Limits;
-use bisim::{Checked, Origin, System};
-use bisim_system::MOST_LIMITS;
+use bisim_diversity::{Variant, VariantError};
+use bisim_ir::Limits;
+use bisim_system::{Checked, MOST_LIMITS, Origin, System};
 use clap::{Args, value_parser};
 
 use crate::deploy::supervisor::Arguments;

@@ -1,8 +1,8 @@
 //! `bisim check`
 
-use bisim::System;
-use bisim::diversity::{Engine, Variant};
-use bisim::ir::Stop;
+use bisim_diversity::{Engine, Variant};
+use bisim_ir::Stop;
+use bisim_system::System;
 use clap::Args;
 use serde::Serialize;
 

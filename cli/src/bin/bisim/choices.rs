@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use bisim::System;
-use bisim::diversity::{Choices, Variant, shared_by_majority, shared_by_replicas};
-use bisim::sim::Scenario;
+use bisim_diversity::{Choices, Variant, shared_by_majority, shared_by_replicas};
+use bisim_sim::Scenario;
+use bisim_system::System;
 use clap::Args;
 
 use crate::deploy::supervisor::Arguments;

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use bisim::logic::monitor::{Outcome, Verdict, Violation};
-use bisim::sim::page::{Mark, Trouble};
-use bisim::trace::{Line, Schema};
+use bisim_logic::monitor::{Outcome, Verdict, Violation};
+use bisim_sim::page::{Mark, Trouble};
+use bisim_trace::{Line, Schema};
 use serde::Serialize;
 
 use crate::outcome::Failure;

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::PathBuf;
 
-use bisim::protocols;
+use bisim_protocols as protocols;
 use clap::Args;
 use clap::builder::PossibleValuesParser;
 use serde_json::json;

@@ -1,7 +1,7 @@
 //! `bisim variants` and `bisim protocols`
 
-use bisim::diversity::Variant;
-use bisim::protocols;
+use bisim_diversity::Variant;
+use bisim_protocols as protocols;
 use clap::Args;
 use serde_json::json;
 

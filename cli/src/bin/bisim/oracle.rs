@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use bisim::diversity::Verdict;
-use bisim::eventml::{Config, Spec};
-use bisim::logic::Oracle;
-use bisim::trace::Entry;
-use bisim::{LoadError, System};
+use bisim_diversity::Verdict;
+use bisim_eventml::{Config, Spec};
+use bisim_logic::Oracle;
+use bisim_system::{LoadError, System};
+use bisim_trace::Entry;
 use serde::Serialize;
 
 use crate::outcome::{Failure, Status};

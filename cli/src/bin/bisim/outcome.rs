@@ -4,9 +4,9 @@ use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
-use bisim::LoadError;
-use bisim::ir::CompileError;
-use bisim::sim::SimError;
+use bisim_ir::CompileError;
+use bisim_sim::SimError;
+use bisim_system::LoadError;
 
 use crate::terminal;
 

@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
-use bisim::logic::monitor::Properties;
-use bisim::sim::page::{Caption, Lane, Page};
-use bisim::trace::{Line, Schema};
+use bisim_logic::monitor::Properties;
+use bisim_sim::page::{Caption, Lane, Page};
+use bisim_trace::{Line, Schema};
 use clap::Args;
 
 use crate::args::SpecArgs;

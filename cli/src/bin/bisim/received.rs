@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bisim::ir::Output;
-use bisim::trace::Schema;
+use bisim_ir::Output;
+use bisim_trace::Schema;
 use serde::Serialize;
 
 use crate::outcome::Failure;

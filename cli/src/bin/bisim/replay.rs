@@ -3,9 +3,9 @@
 use std::num::NonZero;
 use std::path::PathBuf;
 
-use bisim::System;
-use bisim::diversity::{self, Build, Variant};
-use bisim::trace::Entry;
+use bisim_diversity::{self as diversity, Build, Variant};
+use bisim_system::System;
+use bisim_trace::Entry;
 use clap::Args;
 use serde::Serialize;
 

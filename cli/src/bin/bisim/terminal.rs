@@ -5,9 +5,9 @@ use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
-use bisim::diversity::{Divergence, Verdict};
-use bisim::trace::Schema;
+use bisim_diversity::{Divergence, Verdict};
 pub use bisim_diversity::{difference, shown};
+use bisim_trace::Schema;
 use comfy_table::{Table, presets};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use bisim::trace::{Line, Schema};
+use bisim_trace::{Line, Schema};
 
 use crate::outcome::Failure;
 use crate::terminal;

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bisim::System;
-use bisim::ir::Value;
-use bisim::ir::value::{Token, View};
-use bisim::sim::{Recording, Scenario};
-use bisim::trace::Line;
+use bisim_ir::Value;
+use bisim_ir::value::{Token, View};
+use bisim_sim::{Recording, Scenario};
+use bisim_system::System;
+use bisim_trace::Line;
 
 use super::{
     built_in, calm, chance, halves, message, on_both_networks, seeds, simulated, troubled,

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use bisim::System;
-use bisim::ir::{Direction, Value};
-use bisim::sim::{Recording, Scenario};
-use bisim::trace::{Line, Message};
+use bisim_ir::{Direction, Value};
+use bisim_sim::{Recording, Scenario};
+use bisim_system::System;
+use bisim_trace::{Line, Message};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bisim::ir::Value;
-use bisim::sim::{Recording, Scenario};
+use bisim_ir::Value;
+use bisim_sim::{Recording, Scenario};
 
 use super::{built_in, calm, chance, halves, on_both_networks, seeds, troubled};
 

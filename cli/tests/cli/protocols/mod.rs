@@ -8,11 +8,11 @@ mod unruly;
 
 use std::ops::Range;
 
-use bisim::System;
-use bisim::diversity::{Choices, Engine};
-use bisim::ir::{Limits, Value};
-use bisim::sim::{End, Probability, Recording, Scenario, simulate};
-use bisim::trace::Message;
+use bisim_diversity::{Choices, Engine};
+use bisim_ir::{Limits, Value};
+use bisim_sim::{End, Probability, Recording, Scenario, simulate};
+use bisim_system::System;
+use bisim_trace::Message;
 
 /// The number of seeds, if a full run was asked for.
 fn full_run() -> Option<u64> {

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use bisim::System;
-use bisim::diversity::{Choices, Engine, Variant};
-use bisim::ir::{Containers, Output, Value};
-use bisim::sim::{Recording, Scenario};
-use bisim::trace::Line;
+use bisim_diversity::{Choices, Engine, Variant};
+use bisim_ir::{Containers, Output, Value};
+use bisim_sim::{Recording, Scenario};
+use bisim_system::System;
+use bisim_trace::Line;
 
 use super::consensus::{assert_all_decided, decided_slots};
 use super::{built_in, calm, chance, full_run, message, on_both_networks, seeds, simulated};

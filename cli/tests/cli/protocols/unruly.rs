@@ -3,11 +3,11 @@
 
 use std::collections::HashMap;
 
-use bisim::System;
-use bisim::diversity::Engine;
-use bisim::ir::Output;
-use bisim::sim::{Recording, Scenario};
-use bisim::trace::{Line, Message};
+use bisim_diversity::Engine;
+use bisim_ir::Output;
+use bisim_sim::{Recording, Scenario};
+use bisim_system::System;
+use bisim_trace::{Line, Message};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

@@ -4,8 +4,8 @@ use std::fmt::Write as _;
 use std::fs;
 use std::process::Command;
 
-use bisim::eventml::{Config, NoIncludes, Source, Spec};
-use bisim::logic::prove::{Prover, Reply, Solver, SolverError, Verdict};
+use bisim_eventml::{Config, NoIncludes, Source, Spec};
+use bisim_logic::prove::{Prover, Reply, Solver, SolverError, Verdict};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

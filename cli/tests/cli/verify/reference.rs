@@ -1,12 +1,12 @@
 //! The monitors and the search take many shortcuts. Here they are compared with versions that take none.
 
-use bisim::System;
-use bisim::diversity::{Build, Engine};
-use bisim::ir::{Limits, Value};
-use bisim::logic::monitor::{Effort, Properties};
-use bisim::sim::explore::{Bounds, explore};
-use bisim::sim::{Scenario, check, play};
-use bisim::trace::{Line, Message};
+use bisim_diversity::{Build, Engine};
+use bisim_ir::{Limits, Value};
+use bisim_logic::monitor::{Effort, Properties};
+use bisim_sim::explore::{Bounds, explore};
+use bisim_sim::{Scenario, check, play};
+use bisim_system::System;
+use bisim_trace::{Line, Message};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 

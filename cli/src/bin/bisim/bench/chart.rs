@@ -1,6 +1,6 @@
 //! The results as an SVG chart: a dot for each variant on a logarithmic scale, fastest first.
 
-use bisim::diversity::Engine;
+use bisim_diversity::Engine;
 
 use super::results::Measurement;
 use crate::terminal;

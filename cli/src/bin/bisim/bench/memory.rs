@@ -4,9 +4,9 @@
 use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
-use bisim::diversity::{Builds, Level, Tape, Variant};
-use bisim::ir::value::View;
-use bisim::ir::{Limits, Value, ValueRef};
+use bisim_diversity::{Builds, Level, Tape, Variant};
+use bisim_ir::value::View;
+use bisim_ir::{Limits, Value, ValueRef};
 use clap::Args;
 
 use crate::outcome::{Failure, Status};

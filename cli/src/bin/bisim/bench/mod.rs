@@ -8,10 +8,10 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use bisim::diversity::{Build, Choices, Engine, Tape, Variant};
-use bisim::sim::{self, Recording, Scenario};
-use bisim::trace::Entry;
-use bisim::{System, measure};
+use bisim_diversity::{Build, Choices, Engine, Tape, Variant};
+use bisim_sim::{self as sim, Recording, Scenario};
+use bisim_system::{System, measure};
+use bisim_trace::Entry;
 use clap::Args;
 pub use memory::PeakMemory;
 use results::{Measurement, Results};

@@ -1,7 +1,7 @@
 //! What `bisim bench` measured, as JSON and as text.
 
-use bisim::System;
-use bisim::diversity::{Variant, recommend};
+use bisim_diversity::{Variant, recommend};
+use bisim_system::System;
 use serde::{Serialize, Serializer};
 
 use crate::terminal::{self, count};

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::time::Duration;
 
-use bisim::diversity::Choices;
-use bisim::node;
-use bisim::shadowdb::{Group, Place};
+use bisim_diversity::Choices;
+use bisim_node as node;
+use bisim_shadowdb::{Group, Place};
 use clap::{Args, value_parser};
 use serde::Serialize;
 use tokio::io::{AsyncBufReadExt, BufReader};

@@ -6,9 +6,9 @@ mod node;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use bisim::node::certificates;
-use bisim::read_text;
-use bisim::shadowdb::{Error, Group, Password, Settings, Store};
+use bisim_node::certificates;
+use bisim_shadowdb::{Error, Group, Password, Settings, Store};
+use bisim_system::read_text;
 use clap::{Args, Subcommand, value_parser};
 
 use crate::deploy::supervisor::Arguments;
@@ -135,7 +135,7 @@ impl From<Error> for Failure {
                     "name a file that holds one with --password-file, or set {PASSWORD_VARIABLE}"
                 )
             }
-            Error::NeedsCertificates(_) | Error::Node(bisim::node::Error::Exposed(_)) => {
+            Error::NeedsCertificates(_) | Error::Node(bisim_node::Error::Exposed(_)) => {
                 "make certificates with `bisim db certs`, and pass their folder with --tls".into()
             }
             Error::Node(error) => return error.into(),

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bisim::node::{self, DiskFolder};
-use bisim::shadowdb::{Consensus, Error, Group, Member, Store};
+use bisim_node::{self as node, DiskFolder};
+use bisim_shadowdb::{Consensus, Error, Group, Member, Store};
 use clap::Args;
 use tokio::time::{Instant, sleep};
 use tracing::Instrument;

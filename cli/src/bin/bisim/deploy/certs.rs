@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use bisim::node::certificates;
+use bisim_node::certificates;
 use clap::Args;
 
 use crate::args::SpecArgs;

@@ -5,9 +5,9 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use bisim::ir::Output;
-use bisim::node::{Client, Error, PeerStatus};
-use bisim::trace::{Line, Message, Schema};
+use bisim_ir::Output;
+use bisim_node::{Client, Error, PeerStatus};
+use bisim_trace::{Line, Message, Schema};
 use tokio::time::Instant;
 
 use crate::terminal::shown;

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use bisim::System;
-use bisim::diversity::Level;
-use bisim::node::{Network, QueueBounds, Replica, Rotation, Security};
+use bisim_diversity::Level;
+use bisim_node::{Network, QueueBounds, Replica, Rotation, Security};
+use bisim_system::System;
 use clap::Args;
 
 use super::supervisor::Arguments;
@@ -148,7 +148,7 @@ pub fn inputs_help(system: &System) -> String {
         .table()
         .into_iter()
         .flat_map(|table| &table.headers);
-    let inputs = headers.filter(|(_, header)| header.direction == bisim::ir::Direction::Input);
+    let inputs = headers.filter(|(_, header)| header.direction == bisim_ir::Direction::Input);
     match listing(inputs.map(|(name, _)| format!("`{name}`"))) {
         none if none.is_empty() => "the program declares no input".to_owned(),
         names => format!("the program's inputs are {names}"),

@@ -12,8 +12,8 @@ pub mod supervisor;
 
 use std::io::ErrorKind;
 
-use bisim::diversity::Crash;
-use bisim::node::Error;
+use bisim_diversity::Crash;
+use bisim_node::Error;
 pub use certs::Certs;
 pub use cluster::Cluster;
 pub use node::Node;

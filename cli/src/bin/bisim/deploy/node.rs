@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bisim::System;
-use bisim::diversity::Choices;
-use bisim::node::{self, DiskFolder, Inlet, Settings};
-use bisim::trace::{Line, Schema};
+use bisim_diversity::Choices;
+use bisim_node::{self as node, DiskFolder, Inlet, Settings};
+use bisim_system::System;
+use bisim_trace::{Line, Schema};
 use clap::Args;
 use tokio::io::{AsyncBufReadExt, BufReader};
 

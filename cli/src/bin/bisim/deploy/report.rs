@@ -1,7 +1,7 @@
 //! A node's status as JSON: what `node --json` prints, and how `cluster` hears from its nodes.
 
-use bisim::node::{self, Link};
-use bisim::trace::Schema;
+use bisim_node::{self as node, Link};
+use bisim_trace::Schema;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 

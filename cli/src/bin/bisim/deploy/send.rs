@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use bisim::System;
-use bisim::ir::Direction;
-use bisim::node::{Client, Link, PeerStatus};
-use bisim::trace::{Line, Message};
+use bisim_ir::Direction;
+use bisim_node::{Client, Link, PeerStatus};
+use bisim_system::System;
+use bisim_trace::{Line, Message};
 use clap::Args;
 use serde_json::json;
 use serde_json::value::RawValue;
@@ -142,7 +142,7 @@ impl Send {
         let text = format!(r#"{{"at":"","header":{},"body":{body}}}"#, json!(header));
         let entries = system.schema.read(&text).map_err(|error| {
             let title = format!("the body does not fit `{header}`: {}", error.cause);
-            bisim::LoadError::plain(title, error.help)
+            bisim_system::LoadError::plain(title, error.help)
         })?;
         self.to
             .iter()
@@ -181,7 +181,9 @@ impl Send {
                 let reasons = links
                     .iter()
                     .map(|peer| format!("the link to {} is {}", peer.name, peer.link));
-                return Err(bisim::LoadError::plain("no replica can be reached", reasons).into());
+                return Err(
+                    bisim_system::LoadError::plain("no replica can be reached", reasons).into(),
+                );
             }
             tokio::time::sleep(POLL).await;
         }

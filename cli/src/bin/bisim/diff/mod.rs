@@ -4,12 +4,13 @@ mod report;
 
 use std::path::PathBuf;
 
-use bisim::System;
-use bisim::diversity::{
-    self, Bounds, Conclusion, Difference, Engine, Level, Side, Variant, sample_messages,
+use bisim_diversity::{
+    self as diversity, Bounds, Conclusion, Difference, Engine, Level, Side, Variant,
+    sample_messages,
 };
-use bisim::ir::{Containers, Direction};
-use bisim::trace::{Message, Schema};
+use bisim_ir::{Containers, Direction};
+use bisim_system::System;
+use bisim_trace::{Message, Schema};
 use clap::Args;
 
 use crate::args::{Format, SpecArgs, VariantArgs};

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use bisim::System;
-use bisim::diversity::{Conclusion, Difference, Search, Side, Variant};
-use bisim::sim::page::{Caption, Mark, Trouble};
-use bisim::trace::{Message, Schema};
+use bisim_diversity::{Conclusion, Difference, Search, Side, Variant};
+use bisim_sim::page::{Caption, Mark, Trouble};
+use bisim_system::System;
+use bisim_trace::{Message, Schema};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
@@ -205,7 +205,7 @@ impl Report<'_> {
                 caption
                     .lines
                     .push("The diagram shows each message delivered once.".to_owned());
-                bisim::sim::play(&side.builds[0], side.messages.iter().cloned())
+                bisim_sim::play(&side.builds[0], side.messages.iter().cloned())
             }
         };
         let places: BTreeSet<_> = lines.iter().map(|line| &*line.message.at).collect();

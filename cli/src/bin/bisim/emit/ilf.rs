@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
-use bisim::eventml::{Config, Spec};
-use bisim::ir::Output;
-use bisim::logic::Ilf;
-use bisim::{LoadError, System};
+use bisim_eventml::{Config, Spec};
+use bisim_ir::Output;
+use bisim_logic::Ilf;
+use bisim_system::{LoadError, System};
 
 use crate::oracle;
 use crate::outcome::{Failure, Status};

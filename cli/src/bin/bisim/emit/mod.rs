@@ -5,8 +5,8 @@ mod ilf;
 use std::io::Write;
 use std::path::PathBuf;
 
-use bisim::diversity::{Engine, Level, Variant};
-use bisim::ir::{CompileError, Options, Program};
+use bisim_diversity::{Engine, Level, Variant};
+use bisim_ir::{CompileError, Options, Program};
 use clap::{Args, ValueEnum};
 
 use crate::args::SpecArgs;
@@ -71,7 +71,7 @@ impl Emit {
             Stage::Wasm => self.compiled(Engine::Wasm, bisim_eval_wasm::module_text)?,
             Stage::Loe => {
                 let checked = self.spec.setting.check(&self.spec.spec)?;
-                bisim::logic::formulas(oracle::eventml(checked.spec(), &checked.name)?).into_bytes()
+                bisim_logic::formulas(oracle::eventml(checked.spec(), &checked.name)?).into_bytes()
             }
             Stage::Ilf => {
                 let checked = self.spec.setting.check(&self.spec.spec)?;

@@ -5,8 +5,8 @@ mod report;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use bisim::diversity::Variant;
-use bisim::sim::explore::{self, Bounds};
+use bisim_diversity::Variant;
+use bisim_sim::explore::{self, Bounds};
 use clap::{Args, value_parser};
 
 use crate::args::{Format, SpecArgs};

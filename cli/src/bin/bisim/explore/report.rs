@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use bisim::System;
-use bisim::ir::Direction;
-use bisim::logic::monitor::Verdict;
-use bisim::sim::explore::{Exploration, Mishap, Precision};
-use bisim::sim::page::{Caption, Mark, Trouble};
+use bisim_ir::Direction;
+use bisim_logic::monitor::Verdict;
+use bisim_sim::explore::{Exploration, Mishap, Precision};
+use bisim_sim::page::{Caption, Mark, Trouble};
+use bisim_system::System;
 use serde::Serialize;
 use serde_json::value::RawValue;
 

@@ -5,8 +5,8 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use bisim::diversity::Variant;
-use bisim::diversity::fuzz::{Case, Census, Tally};
+use bisim_diversity::Variant;
+use bisim_diversity::fuzz::{Case, Census, Tally};
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 

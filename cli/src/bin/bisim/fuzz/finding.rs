@@ -4,10 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use bisim::diversity::fuzz::{self, Case};
-use bisim::diversity::{Engine, Variant};
-use bisim::ir::{Limits, text};
-use bisim::trace::{Line, Schema};
+use bisim_diversity::fuzz::{self, Case};
+use bisim_diversity::{Engine, Variant};
+use bisim_ir::{Limits, text};
+use bisim_trace::{Line, Schema};
 
 use super::worker::{Kind, Problem, Worker};
 use super::{Cases, Fuzz};

@@ -13,10 +13,10 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
 
-use bisim::System;
-use bisim::diversity::fuzz::{Case, Traffic};
-use bisim::diversity::{Build, Engine, Variant};
-use bisim::ir::{Limits, Stop};
+use bisim_diversity::fuzz::{Case, Traffic};
+use bisim_diversity::{Build, Engine, Variant};
+use bisim_ir::{Limits, Stop};
+use bisim_system::System;
 use clap::{Args, value_parser};
 
 use crate::args::{Format, SeedArg, Setting, VariantArgs};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use bisim::diversity::fuzz::{Census, Tally, Usage, common_stages};
+use bisim_diversity::fuzz::{Census, Tally, Usage, common_stages};
 use serde::Serialize;
 use serde_json::value::RawValue;
 

@@ -6,10 +6,10 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use bisim::diversity::fuzz::{Case, Finding, Stress, Subject, Tally, Trial};
-use bisim::diversity::{Level, Variant};
-use bisim::ir::Value;
-use bisim::trace::{Message, Schema};
+use bisim_diversity::fuzz::{Case, Finding, Stress, Subject, Tally, Trial};
+use bisim_diversity::{Level, Variant};
+use bisim_ir::Value;
+use bisim_trace::{Message, Schema};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 

@@ -6,10 +6,10 @@ mod solver;
 use std::fs;
 use std::path::PathBuf;
 
-use bisim::LoadError;
-use bisim::eventml::Config;
-use bisim::logic::prove::{Prover, Refutation, Verdict};
-use bisim::trace::{Line, Message, Schema};
+use bisim_eventml::Config;
+use bisim_logic::prove::{Prover, Refutation, Verdict};
+use bisim_system::LoadError;
+use bisim_trace::{Line, Message, Schema};
 use clap::{Args, value_parser};
 
 use crate::args::{Format, SpecArgs};

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use bisim::eventml::typed::Property;
-use bisim::eventml::{Span, Spec};
-use bisim::logic::monitor::Kind;
-use bisim::logic::prove::{Failure, Refutation, Step, Verdict};
-use bisim::trace::{Line, Schema};
+use bisim_eventml::typed::Property;
+use bisim_eventml::{Span, Spec};
+use bisim_logic::monitor::Kind;
+use bisim_logic::prove::{Failure, Refutation, Step, Verdict};
+use bisim_trace::{Line, Schema};
 use serde::Serialize;
 use serde_json::value::RawValue;
 

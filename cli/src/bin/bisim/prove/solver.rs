@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use bisim::logic::prove::{Reply, Solver, SolverError};
+use bisim_logic::prove::{Reply, Solver, SolverError};
 use easy_smt::{Context, ContextBuilder};
 
 use crate::outcome::Failure;

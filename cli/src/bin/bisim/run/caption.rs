@@ -1,8 +1,8 @@
 //! What the page of a run says and marks.
 
-use bisim::diversity::Incident;
-use bisim::sim::Status;
-use bisim::sim::page::{Caption, Mark, Trouble};
+use bisim_diversity::Incident;
+use bisim_sim::Status;
+use bisim_sim::page::{Caption, Mark, Trouble};
 
 use super::report::Summary;
 use crate::{findings, page_file};

@@ -11,10 +11,10 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use bisim::System;
-use bisim::diversity::Engine;
-use bisim::logic::monitor::Effort;
-use bisim::sim::{self, Probability, Scenario};
+use bisim_diversity::Engine;
+use bisim_logic::monitor::Effort;
+use bisim_sim::{self as sim, Probability, Scenario};
+use bisim_system::System;
 use clap::{Args, ValueEnum};
 
 use crate::args::{Format, SeedArg, SpecArgs};

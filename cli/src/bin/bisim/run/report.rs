@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use bisim::diversity::{Crash, Divergence, Incident, Recovery};
-use bisim::logic::monitor::{Outcome, Verdict};
-use bisim::sim::{self, End, Finding, MAX_IN_FLIGHT, Replica, Report, Scenario};
+use bisim_diversity::{Crash, Divergence, Incident, Recovery};
+use bisim_logic::monitor::{Outcome, Verdict};
+use bisim_sim::{self as sim, End, Finding, MAX_IN_FLIGHT, Replica, Report, Scenario};
 use serde::Serialize;
 use serde_json::json;
 

@@ -7,11 +7,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bisim::System;
-use bisim::diversity::Incident;
-use bisim::ir::Output;
-use bisim::sim::{self, Observer, Report, Scenario};
-use bisim::trace::{Line, Schema};
+use bisim_diversity::Incident;
+use bisim_ir::Output;
+use bisim_sim::{self as sim, Observer, Report, Scenario};
+use bisim_system::System;
+use bisim_trace::{Line, Schema};
 
 use crate::outcome::Failure;
 use crate::trace_file::TraceFile;

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use bisim::System;
-use bisim::logic::monitor::{Outcome, Properties};
-use bisim::sim::{self, Recording, Scenario, Shrunk};
+use bisim_logic::monitor::{Outcome, Properties};
+use bisim_sim::{self as sim, Recording, Scenario, Shrunk};
+use bisim_system::System;
 
 use crate::findings;
 use crate::outcome::Failure;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use bisim::ir::Output;
-use bisim::logic::monitor::{Monitor, Outcome};
-use bisim::sim::{self, Observer, Scenario};
-use bisim::trace::{Line, Schema};
+use bisim_ir::Output;
+use bisim_logic::monitor::{Monitor, Outcome};
+use bisim_sim::{self as sim, Observer, Scenario};
+use bisim_trace::{Line, Schema};
 use indicatif::ProgressBar;
 
 use crate::outcome::Failure;

@@ -6,8 +6,8 @@ use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 
-use bisim::diversity::Choices;
-use bisim::node::{Network, is_loopback};
+use bisim_diversity::Choices;
+use bisim_node::{Network, is_loopback};
 use tempfile::TempDir;
 
 use super::Cluster;

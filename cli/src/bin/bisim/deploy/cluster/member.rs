@@ -2,7 +2,7 @@
 
 use std::process::ExitStatus;
 
-use bisim::trace::{Line, Schema};
+use bisim_trace::{Line, Schema};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, BufWriter};
 use tokio::process::{Child, ChildStdin};
 use tokio::sync::{mpsc, watch};

@@ -7,9 +7,9 @@ mod summary;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use bisim::System;
-use bisim::node::{Client, Link, Network};
-use bisim::trace::{Line, Message};
+use bisim_node::{Client, Link, Network};
+use bisim_system::System;
+use bisim_trace::{Line, Message};
 use clap::Args;
 use indicatif::ProgressBar;
 use launch::Traces;
