@@ -1,4 +1,4 @@
-//! Latency and throughput of `aneris` as real processes on loopback. `docs/deploy.md` has the figures.
+//! Latency and throughput of `aneris` as real processes on loopback. `docs/performance.md` has the figures.
 
 use std::collections::HashMap;
 use std::error::Error;

@@ -172,6 +172,17 @@ fn a_false_assumption_excuses_what_follows_it() {
 }
 
 #[test]
+fn a_property_that_was_never_exercised_is_not_said_to_have_held() {
+    let claims = "invariant large on sum in Sum == sum > 100 => sum > 200 ;;";
+    let ending = |input| {
+        let done = sums(claims, input).expect(0, &format!("run {SUMS} --no-panel"));
+        done.stdout
+    };
+    assert_mentions(&ending("n1 add 1"), &["never exercised 1 of them"]);
+    assert_mentions(&ending("n1 add 201"), &["Every property held"]);
+}
+
+#[test]
 fn what_was_not_put_to_the_test_is_named() {
     let claims = "invariant idle on sum in Sum == sum > 100 => sum > 200 ;;
                   invariant faulty on sum in Sum == 1 / (sum - 1) < 9 ;;

@@ -314,12 +314,20 @@ impl<'a> Summary<'a> {
             ));
         }
         let is_held = |outcome: &Outcome| outcome.verdict == Verdict::Held;
+        let is_idle = |outcome: &&Outcome| outcome.exercised == 0;
+        let idle = self.outcomes.iter().filter(is_idle).count();
         lines.extend(match findings::violated(self.outcomes) {
             Some(violated) => Some(styled(BAD, format!("{violated} on this run."))),
             None if self.outcomes.is_empty() => None,
-            None if self.outcomes.iter().all(is_held) => {
-                Some(styled(GOOD, "Every property held on this run."))
-            }
+            None if self.outcomes.iter().all(is_held) => Some(match idle {
+                0 => styled(GOOD, "Every property held on this run."),
+                _ => styled(
+                    DOUBTFUL,
+                    format!(
+                        "No property was violated, but this run never exercised {idle} of them."
+                    ),
+                ),
+            }),
             None => Some(styled(
                 DOUBTFUL,
                 "No property was found violated, but not all were shown to hold.",
