@@ -142,7 +142,7 @@ fn an_open_property_names_the_step_that_failed() {
     let folder = Folder::new();
     let text = "input tick : Unit
         class Evens = State(\\_. 0, \\_. \\_. \\s. s + 2, tick'base) ;;
-        invariant not_seven on s in Evens == s >= 0 /\\ s <> 7";
+        invariant not_seven on s in Evens == s >= 0 /\\ s <> 7 ;;";
     folder.write("evens.esh", text);
     let report = folder.json(3, &format!("prove evens.esh {PATIENCE}"));
     let open = property(&report, "not_seven");
@@ -175,7 +175,7 @@ fn no_text_of_the_specification_reaches_the_solver() {
     let folder = Folder::new();
     let text = "input secret_message : Tok
         class Secret = State(\\_. `secret) (assert false`, \\_. \\_. \\s. s, secret_message'base) ;;
-        invariant secret_claim on secret in Secret == secret <> `|secret\"`";
+        invariant secret_claim on secret in Secret == secret <> `|secret\"` ;;";
     folder.write("text.esh", text);
     folder.expect(0, &format!("prove text.esh --queries queries {PATIENCE}"));
     let queries = std::fs::read_dir(folder.path("queries")).unwrap();
