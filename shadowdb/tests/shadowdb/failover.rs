@@ -113,6 +113,7 @@ fn a_spare_that_dies_during_its_snapshot_is_replaced() {
 fn half_a_snapshot_never_leads_but_the_old_primary_may() {
     let (mut testbed, [old, new, spare]) = amid_a_transfer();
     testbed.kill(new);
+    testbed.relay(new, spare).sever(usize::MAX);
     testbed.heal();
     // An empty member is company enough for the spare, if it were allowed to lead.
     testbed.disks[new] = Disk::default();
@@ -122,6 +123,33 @@ fn half_a_snapshot_never_leads_but_the_old_primary_may() {
     testbed.start(old);
     assert_eq!(testbed.ask("DBSIZE"), ":100");
     assert_eq!(testbed.primary(), old);
+}
+
+#[test]
+fn a_suspect_gets_no_seat_until_it_has_answered_again() {
+    let mut testbed = Testbed::breakable(3, 2);
+    testbed.settings.timeout = Duration::from_secs(3);
+    testbed.start_all();
+    testbed.ask("SET k 1");
+    let [primary, backup, spare] =
+        ["primary", "backup", "spare"].map(|state| member_in(&testbed, state));
+    let incarnation = || testbed.info(primary, "incarnation").unwrap();
+    // Long enough for the primary to have heard from the spare.
+    thread::sleep(Duration::from_millis(500));
+
+    // The backup's replication link ends, long before its silence would show in the heartbeats.
+    testbed.isolate(backup);
+    testbed.relay(primary, spare).cut_after(0);
+    testbed.relay(primary, backup).sever(1);
+    thread::sleep(Duration::from_millis(500));
+    testbed.relay(primary, spare).sever(usize::MAX);
+    thread::sleep(Duration::from_millis(500));
+    assert!(["1", "2"].contains(&&*incarnation()));
+
+    // The spare still has its seat, and so knows that the backup missed nothing.
+    testbed.kill(primary);
+    testbed.heal();
+    assert_eq!(testbed.ask("GET k"), "$1 1");
 }
 
 #[test]

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -22,39 +23,47 @@ use crate::support::Folder;
 const PATIENCE: Duration = Duration::from_secs(180);
 
 /// A process that is killed when this is dropped. It writes to `NAME.out` and `NAME.err`.
-pub struct Process(Child);
+pub struct Process {
+    child: Child,
+    log: PathBuf,
+}
 
 impl Process {
     pub fn start(folder: &Folder, name: &str, mut command: Command) -> Self {
         let file = |extension| File::create(folder.path(&format!("{name}.{extension}"))).unwrap();
-        Self(
-            command
+        Self {
+            child: command
                 .stdin(Stdio::null())
                 .stdout(file("out"))
                 .stderr(file("err"))
                 .spawn()
                 .unwrap(),
-        )
+            log: folder.path(&format!("{name}.err")),
+        }
     }
 
     pub fn signal(&self, signal: Signal) {
-        kill_process(Pid::from_child(&self.0), signal).unwrap();
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
     pub fn is_running(&mut self) -> bool {
-        self.0.try_wait().unwrap().is_none()
+        self.child.try_wait().unwrap().is_none()
     }
 
     pub fn exit_code(&mut self) -> Option<i32> {
         eventually("the process ends", || !self.is_running());
-        self.0.wait().unwrap().code()
+        self.child.wait().unwrap().code()
     }
 }
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
+        if std::thread::panicking() {
+            let log = std::fs::read_to_string(&self.log).unwrap_or_default();
+            eprintln!("{:?}, ended: {:?}\n{log}", self.log, self.child.try_wait());
+        }
+        let _ = self.child.kill();
+        let _ = self.child.wait();
     }
 }
 

@@ -106,7 +106,7 @@ fn a_partition_that_overflows_a_queue_is_safe_and_heals() {
     eventually("the silence is noticed", || {
         folder.read("r1.err").contains("r4 is down")
     });
-    let spills = std::fs::read_dir(format!("/proc/{}/fd", nodes[0].0.id())).unwrap();
+    let spills = std::fs::read_dir(format!("/proc/{}/fd", nodes[0].child.id())).unwrap();
     let mut spills = spills.filter_map(|entry| entry.unwrap().path().read_link().ok());
     assert!(
         spills.any(|path| path.to_string_lossy().ends_with("(deleted)")),

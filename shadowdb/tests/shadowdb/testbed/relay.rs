@@ -1,20 +1,22 @@
 //! A loopback port that leads to another, and can be cut.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Runtime;
+use tokio::task::JoinHandle;
 
 /// While it is cut nothing passes, not even the end of a connection. As with TCP, it all arrives late once it heals.
 pub struct Relay {
     pub port: u16,
     /// The bytes that may yet pass.
     allowance: Arc<AtomicIsize>,
+    connections: Arc<Mutex<Vec<JoinHandle<io::Result<()>>>>>,
 }
 
 impl Relay {
@@ -24,10 +26,14 @@ impl Relay {
         let relay = Self {
             port: listener.local_addr().unwrap().port(),
             allowance: allowance.clone(),
+            connections: Arc::default(),
         };
+        let connections = relay.connections.clone();
         runtime.spawn(async move {
             while let Ok((near, _)) = listener.accept().await {
-                tokio::spawn(carry(near, target, allowance.clone()));
+                let mut connections = connections.lock().unwrap();
+                connections.retain(|connection| !connection.is_finished());
+                connections.push(tokio::spawn(carry(near, target, allowance.clone())));
             }
         });
         relay
@@ -35,6 +41,16 @@ impl Relay {
 
     pub fn cut_after(&self, bytes: isize) {
         self.allowance.store(bytes, Ordering::Relaxed);
+    }
+
+    /// Ends its `count` newest connections. What is on its way is lost, which may be megabytes in the sockets' buffers.
+    pub fn sever(&self, count: usize) {
+        let connections = self.connections.lock().unwrap();
+        connections
+            .iter()
+            .rev()
+            .take(count)
+            .for_each(JoinHandle::abort);
     }
 
     pub fn is_cut(&self) -> bool {
