@@ -52,10 +52,9 @@ fn nothing_decided_is_lost_or_contradicted_by_kill_9_under_load() {
                 );
                 nodes[index].signal(Signal::KILL);
                 nodes[index].exit_code();
-                nodes[index] = start(
-                    index,
-                    ["jit:hash", "tree", "wasm-winch"][random.random_range(0..3)],
-                );
+                // The load does not wait, so slots pile up, and at O0 each event would visit them all.
+                let variants = ["jit:hash", "tree:O2", "wasm-winch:O2"];
+                nodes[index] = start(index, variants[random.random_range(0..3)]);
             }
             count = decided("load").len();
             std::thread::sleep(Duration::from_millis(random.random_range(0..500)));
