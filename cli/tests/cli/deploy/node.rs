@@ -163,6 +163,34 @@ fn a_node_serves_metrics_guards_its_folder_and_stops_cleanly() {
 }
 
 #[test]
+fn a_second_interrupt_ends_a_node_that_is_busy() {
+    let (folder, ports) = (Folder::new(), Ports::new(1));
+    let spec = "input go : Int\nletrec spin n = if n = 0 then {} else spin n ;;\nmain (\\_. spin) o go'base\n";
+    folder.write("spin.esh", spec);
+    folder.write("spin.emlc", "%locations\n  r1 : 127.0.0.1 0\n");
+    folder.write("in.jsonl", r#"{"at":"r1","header":"go","body":1}"#);
+    let line = format!(
+        "node spin.esh --at r1 --input in.jsonl --variant jit --no-panel --max-work 1000000000000000{}",
+        ports.flags
+    );
+    // A signal that overtakes the input stops the node cleanly, so that try does not count.
+    eventually("it is caught in its step", || {
+        let mut node = Process::start(&folder, "r1", folder.command(&line));
+        let logged = |part| folder.read("r1.err").contains(part);
+        eventually("it listens", || logged("listens on"));
+        std::thread::sleep(Duration::from_millis(300));
+        node.signal(Signal::INT);
+        eventually("it reacts", || logged("Ctrl-C again") || !node.is_running());
+        let is_busy = node.is_running();
+        if is_busy {
+            node.signal(Signal::INT);
+            assert_eq!(node.exit_code(), Some(3));
+        }
+        is_busy
+    });
+}
+
+#[test]
 fn mistakes_are_named() {
     let (folder, ports) = (Folder::new(), Ports::new(4));
     folder.write("file", "");

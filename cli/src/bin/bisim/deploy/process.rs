@@ -1,12 +1,19 @@
 //! What a command that serves needs from its process: a runtime, logs and signals.
 
 use std::io::{self, IsTerminal};
+use std::thread;
+use std::time::Duration;
 
 use clap::ValueEnum;
+use tokio::runtime::{Builder, Runtime};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 
-use crate::outcome::Failure;
+use crate::outcome::{Failure, Status};
+use crate::terminal;
+
+/// How long a clean stop may take before the user is told how to cut it short.
+const USUAL_STOP: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum LogLevel {
@@ -51,22 +58,45 @@ impl LogLevel {
 /// Runs `serve` on this thread. From the start, SIGINT and SIGTERM ask it to stop instead of ending the process.
 pub fn run<T>(serve: impl AsyncFnOnce(StopSignals) -> Result<T, Failure>) -> Result<T, Failure> {
     let failed = |error: io::Error| Failure::new(format!("cannot start the runtime: {error}"));
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .map_err(failed)?;
-    let served = runtime.block_on(async {
-        let interrupt = signal(SignalKind::interrupt()).map_err(failed)?;
-        let terminate = signal(SignalKind::terminate()).map_err(failed)?;
-        serve(StopSignals {
-            interrupt,
-            terminate,
-        })
-        .await
-    });
+    let runtime = runtime().map_err(failed)?;
+    let signals = StopSignals {
+        interrupt: listen(&runtime, SignalKind::interrupt()).map_err(failed)?,
+        terminate: listen(&runtime, SignalKind::terminate()).map_err(failed)?,
+    };
+    watch_for_a_second_interrupt().map_err(failed)?;
+    let served = runtime.block_on(serve(signals));
     // A read of standard input may never return.
     runtime.shutdown_background();
     served
+}
+
+fn runtime() -> io::Result<Runtime> {
+    Builder::new_current_thread().enable_all().build()
+}
+
+fn listen(runtime: &Runtime, kind: SignalKind) -> io::Result<Signal> {
+    let _context = runtime.enter();
+    signal(kind)
+}
+
+/// A clean stop waits for a recovery or a step, which may be long. Ending at once is safe, since all storage survives a crash.
+fn watch_for_a_second_interrupt() -> io::Result<()> {
+    let runtime = runtime()?;
+    let mut interrupt = listen(&runtime, SignalKind::interrupt())?;
+    let watch = async move {
+        interrupt.recv().await;
+        if tokio::time::timeout(USUAL_STOP, interrupt.recv())
+            .await
+            .is_err()
+        {
+            terminal::diagnostic("Still busy. Press Ctrl-C again to stop at once.");
+            interrupt.recv().await;
+        }
+        std::process::exit(Status::NoVerdict as i32)
+    };
+    thread::Builder::new()
+        .spawn(move || runtime.block_on(watch))
+        .map(drop)
 }
 
 pub struct StopSignals {
