@@ -126,6 +126,11 @@ impl Shared {
         self.view.send_modify(|view| view.standing = standing);
     }
 
+    /// Counts `name` as down until it next answers a heartbeat, and says whether it was up.
+    pub fn mark_down(&self, name: &str) -> bool {
+        (self.view).send_if_modified(|view| view.up.remove(name).is_some())
+    }
+
     pub fn configuration(&self) -> Option<Configuration> {
         self.view.borrow().latest.clone()
     }

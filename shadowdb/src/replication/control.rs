@@ -111,9 +111,9 @@ impl<'a> Control<'a> {
             None => None,
             Some(Trouble::Suspects { name, why }) => {
                 tracing::warn!("suspects {name}: {why}");
-                // It is down until it answers again. Seating a dead member would also unseat the one who could
-                // tell, should this member fail next, that an earlier copy is still whole.
-                (member.view).send_if_modified(|view| view.up.remove(&name).is_some());
+                // Seating a dead member would also unseat the one who could tell, should this member fail next,
+                // that an earlier copy is still whole.
+                member.mark_down(&name);
                 member.progress().suspected_at =
                     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
                 Some(name)

@@ -19,8 +19,7 @@ pub(crate) async fn monitor(member: Arc<Shared>, other: Place) {
     let mut complaint = String::new();
     loop {
         let Err(error) = ask(&member, &other.name).await;
-        let was_up = (member.view).send_if_modified(|view| view.up.remove(&other.name).is_some());
-        if was_up {
+        if member.mark_down(&other.name) {
             tracing::info!("{} is down: {error}", other.name);
         } else if error.kind() == io::ErrorKind::InvalidData && error.to_string() != complaint {
             complaint = error.to_string();
