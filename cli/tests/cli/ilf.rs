@@ -1,7 +1,6 @@
 //! The inductive logical form, against runs.
 
 use std::collections::{BTreeSet, HashMap};
-use std::fs;
 
 use bisim_diversity::fuzz::{CONFIG, Case};
 use bisim_diversity::{Builds, Engine};
@@ -9,7 +8,7 @@ use bisim_eventml::{Config, NoIncludes, Source, Spec};
 use bisim_ir::{Limits, Output, text};
 use bisim_logic::Ilf;
 
-use crate::support::{Folder, assert_mentions, fixture};
+use crate::support::{Folder, assert_mentions, conformance_cases, full_run};
 
 #[test]
 fn the_formulas_of_two_thirds() {
@@ -18,17 +17,12 @@ fn the_formulas_of_two_thirds() {
 
 #[test]
 fn they_agree_with_the_conformance_traces() {
-    let (folder, mut traces) = (Folder::with_all("conformance"), 0);
-    for entry in fs::read_dir(fixture("conformance")).unwrap() {
-        let trace = entry.unwrap().file_name().into_string().unwrap();
-        if let Some(name) = trace.strip_suffix(".jsonl") {
-            let done = folder.expect(0, &format!("emit ilf {name}.esh --check {trace}"));
-            let lines = folder.read(&trace).lines().count();
-            assert_mentions(&done.stderr, &[&format!("agreed on {lines} event")]);
-            traces += 1;
-        }
+    let folder = Folder::with_all("conformance");
+    for name in conformance_cases() {
+        let done = folder.expect(0, &format!("emit ilf {name}.esh --check {name}.jsonl"));
+        let lines = folder.read(&format!("{name}.jsonl")).lines().count();
+        assert_mentions(&done.stderr, &[&format!("agreed on {lines} event")]);
     }
-    assert!(traces >= 29);
 }
 
 #[test]
@@ -90,7 +84,7 @@ const TIGHT: Limits = Limits {
 
 #[test]
 fn they_agree_with_random_programs() {
-    let programs = std::env::var("BISIM_SEEDS").map_or(150, |seeds| seeds.parse().unwrap());
+    let programs = full_run().unwrap_or(150);
     let config = Config::parse(Source::new("random.emlc", CONFIG)).unwrap();
     let (mut agreed, mut undecided, mut sent) = (0, 0, 0);
     for case in (0..programs).map(|number| Case::random(1, number)) {

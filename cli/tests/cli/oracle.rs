@@ -11,7 +11,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::json;
 
-use crate::support::{Folder, assert_mentions, fixture};
+use crate::support::{Folder, assert_mentions, conformance_cases, fixture};
 
 /// Replays a trace that has no faults. The oracle must confirm every line.
 #[track_caller]
@@ -28,15 +28,9 @@ fn confirm(folder: &Folder, spec: &str, trace: &str) {
 #[test]
 fn it_agrees_with_the_conformance_traces() {
     let folder = Folder::with_all("conformance");
-    let mut traces = 0;
-    for entry in fs::read_dir(fixture("conformance")).unwrap() {
-        let trace = entry.unwrap().file_name().into_string().unwrap();
-        if let Some(name) = trace.strip_suffix(".jsonl") {
-            confirm(&folder, &format!("{name}.esh"), &trace);
-            traces += 1;
-        }
+    for name in conformance_cases() {
+        confirm(&folder, &format!("{name}.esh"), &format!("{name}.jsonl"));
     }
-    assert!(traces >= 29);
 }
 
 #[test]

@@ -1,21 +1,11 @@
-use std::fs;
-
 use serde_json::json;
 
-use crate::support::{Folder, assert_mentions, fixture, length};
+use crate::support::{Folder, assert_mentions, conformance_cases, length};
 
 /// Traces recorded from the original EventML. Two tests share them, to use two cores.
 fn conformance(half: usize) {
-    let mut traces: Vec<_> = fs::read_dir(fixture("conformance"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .collect();
-    traces.retain(|path| path.extension().unwrap() == "jsonl");
-    traces.sort();
-    assert_eq!(traces.len(), 29);
     let folder = Folder::with_all("conformance");
-    for trace in traces.iter().skip(half).step_by(2) {
-        let name = trace.file_stem().unwrap().to_str().unwrap();
+    for name in conformance_cases().iter().skip(half).step_by(2) {
         let report = folder.json(0, &format!("replay {name}.esh {name}.jsonl"));
         assert_eq!(
             report["events"],

@@ -20,6 +20,25 @@ pub fn fixture(name: &str) -> PathBuf {
         .join(name)
 }
 
+/// The names of the traces recorded from the original EventML, in order.
+pub fn conformance_cases() -> Vec<String> {
+    let entries = fs::read_dir(fixture("conformance")).unwrap();
+    let files = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut cases: Vec<_> = files
+        .filter_map(|file| file.strip_suffix(".jsonl").map(String::from))
+        .collect();
+    cases.sort();
+    assert_eq!(cases.len(), 29);
+    cases
+}
+
+/// The number of seeds, if a full run was asked for.
+pub fn full_run() -> Option<u64> {
+    std::env::var("BISIM_SEEDS")
+        .ok()
+        .map(|count| count.parse().unwrap())
+}
+
 impl Folder {
     pub fn new() -> Self {
         Self(TempDir::new().unwrap())

@@ -14,12 +14,7 @@ use bisim_sim::{End, Probability, Recording, Scenario, simulate};
 use bisim_system::System;
 use bisim_trace::Message;
 
-/// The number of seeds, if a full run was asked for.
-fn full_run() -> Option<u64> {
-    std::env::var("BISIM_SEEDS")
-        .ok()
-        .map(|count| count.parse().unwrap())
-}
+use crate::support::full_run;
 
 fn seeds() -> Range<u64> {
     0..full_run().unwrap_or(20)

@@ -186,7 +186,7 @@ fn random_spec(seed: u64) -> String {
 #[test]
 #[ignore = "needs z3"]
 fn no_history_breaks_what_is_proved_of_random_classes() {
-    let seeds = std::env::var("BISIM_SEEDS").map_or(8, |seeds| seeds.parse().unwrap());
+    let seeds = crate::support::full_run().unwrap_or(8);
     let (mut proofs, mut properties) = (0, 0);
     for seed in 0..seeds {
         let text = random_spec(seed);
